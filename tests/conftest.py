@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of reference data, which the project may use but not ship."""
+    folder = os.environ.get("SWARM_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("SWARM_REFERENCE_DATA is not set")
+    return Path(folder)
