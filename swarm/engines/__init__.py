@@ -1,0 +1,1 @@
+"""Where shards live and are worked on: threads or Ray actors, behind one protocol."""

@@ -1,0 +1,1 @@
+"""Models: how they are written, their priors, and how they become machine code."""

@@ -1,0 +1,37 @@
+"""What an engine has to do."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+
+class Held(NamedTuple):
+    """A shard and the worker that it belongs to.
+
+    `shard` is a `Shard` that has not been sent yet, or the engine's own reference to one that has.
+    The worker lets a shard go when nothing refers to it any more.
+    """
+
+    worker: int
+    shard: Any
+
+
+class Engine(Protocol):
+    """Calls the methods of shards side by side. Any number of threads may use it at once.
+
+    Shards never change, so a call that fails has done nothing, and no call can be applied twice.
+    A call on a shard whose worker has died raises `ShardsLostError`.
+    """
+
+    @property
+    def workers(self) -> int: ...
+
+    def ask(self, shards: Sequence[Held], method: str, *arguments: Any) -> list[Any]:
+        """The results of calling a method on each shard, in order."""
+
+    def evolve(self, shards: Sequence[Held], method: str, *arguments: Any) -> list[tuple[Held, Any]]:
+        """As `ask`, for a method that returns a new shard and a result. The new shard stays on the worker."""
+
+    def background(self) -> "Engine":
+        """An engine of lower priority, whose long calls never hold up this one's. It closes with this one."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,132 @@
+"""A model and a filter method, written out as the stages that the compiled loop calls."""
+
+import hashlib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from swarm.errors import InputError, ModelError
+from swarm.filters.methods import Method, adapt, draw, log_likelihood
+from swarm.models.compiler import address_of
+from swarm.models.inputs import VALUE, TracedNoise, rows
+from swarm.models.model import Model
+from swarm.models.stage import Stage, write_stage
+from swarm.models.tracing import Law, State, TracedModel
+from swarm.numerics.arrays import Integers
+from swarm.numerics.distributions.base import DISCRETE, Support
+
+# The stages, and what each writes.
+BEGIN = 0  # states: from the initial law
+ANCHOR = 1  # states: given the first value, for a model with a diffuse start
+MOVE = 2  # states: from the transition
+WEIGH = 3  # out: log g
+LOOK_AHEAD = 4  # out: log λ of the parents
+PROPOSE = 5  # states: from the method's proposal; out: the log of the incremental weight
+EMIT = 6  # out: a draw of the observation, its mean and its variance
+RANK = 7  # out: P(Y < y) and P(Y ≤ y)
+STAGES = 8
+
+# The columns of the table through which the loop reaches the stages.
+ADDRESS, NORMALS, UNIFORMS, SCRATCH = range(4)
+
+
+@dataclass(frozen=True)
+class Program:
+    """Plain data, so that it can be sent to a worker that has never seen the model."""
+
+    stages: Mapping[int, Stage]
+    parameter_names: tuple[str, ...]
+    state_names: tuple[str, ...]
+    covariates: int
+    reads_previous: bool
+    support: Support
+
+    @property
+    def rows(self) -> int:
+        """How many numbers a particle carries."""
+        return len(self.state_names) + self.reads_previous
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes when the model's mathematics does."""
+        sources = [self.stages[number].source for number in (BEGIN, MOVE, WEIGH)]
+        return hashlib.sha256("\n".join([*self.parameter_names, *sources]).encode()).hexdigest()[:16]
+
+    def link(self, needed: Collection[int]) -> Integers:
+        """Compile the stages that are needed. Any other has the address 0."""
+        table = np.zeros((STAGES, 4), np.int64)
+        for number in self.stages.keys() & needed:
+            stage = self.stages[number]
+            table[number] = address_of(stage), stage.normals, stage.uniforms, stage.scratch
+        return table
+
+
+def write_program(
+    model: type[Model], method: Method = "bootstrap", covariates: Sequence[str] = ()
+) -> Program:
+    traced = TracedModel(model, covariates)
+    parent, state = rows("parents", traced.dimension), rows("states", traced.dimension)
+    transition, observation = traced.law("transition", parent), traced.distribution("observation", state)
+    with traced.explained("initial"):
+        stages = {BEGIN: _drawing(traced.initial)}
+    with traced.explained("transition"):
+        stages[MOVE] = _drawing(transition)
+    with traced.explained("observation"):
+        stages[WEIGH] = write_stage(out=[_vetted(log_likelihood(traced, state), state)])
+        noise = TracedNoise()
+        stages[EMIT] = write_stage(out=[observation.draw(noise), *observation.moments()], noise=noise)
+        just_below = VALUE - 1 if observation.support in DISCRETE else VALUE
+        stages[RANK] = write_stage(out=[observation.cdf(just_below), observation.cdf(VALUE)])
+    if traced.has("anchor"):
+        with traced.explained("anchor"):
+            stages[ANCHOR] = _drawing(traced.law("anchor"))
+    if method != "bootstrap":
+        with traced.explained(method):
+            stages |= _adapted(traced, method, parent)
+    if covariates and not traced.step.reads_covariates:
+        raise InputError(
+            f"The model {traced.name} does not use covariates, but the spec names {covariates[0]!r}."
+        )
+    return Program(
+        stages,
+        tuple(traced.parameter_names),
+        traced.state_names,
+        len(covariates),
+        traced.step.reads_previous,
+        observation.support,
+    )
+
+
+def supported_methods(model: type[Model], covariates: Sequence[str] = ()) -> list[Method]:
+    def supports(method: Method) -> bool:
+        try:
+            write_program(model, method, covariates)
+        except ModelError:
+            return False
+        return True
+
+    return [method for method in get_args(Method) if supports(method)]
+
+
+def _drawing(law: Law) -> Stage:
+    noise = TracedNoise()
+    return write_stage(states=draw(law, noise), noise=noise)
+
+
+def _adapted(model: TracedModel, method: Method, parent: State) -> dict[int, Stage]:
+    noise = TracedNoise()
+    adapter = adapt(method, model, parent, noise)
+    log_weight = _vetted(adapter.log_weight, adapter.state)
+    stages = {
+        PROPOSE: write_stage(states=adapter.state, out=[log_weight], noise=noise, applies=adapter.applies)
+    }
+    if adapter.look_ahead is not None:
+        stages[LOOK_AHEAD] = write_stage(out=[adapter.look_ahead])
+    return stages
+
+
+def _vetted(log_weight: float, state: State) -> float:
+    """The log weight, or NaN if any component of the state is not finite."""
+    return log_weight + 0.0 * sum(state)

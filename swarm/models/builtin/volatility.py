@@ -1,0 +1,124 @@
+"""Stochastic volatility: the state is the log of a return's variance."""
+
+from swarm.models.builtin.autoregressive import Autoregressive, stationary
+from swarm.models.model import Model, Step, prior
+from swarm.numerics.distributions.base import Distribution, Mixture
+from swarm.numerics.distributions.bounded import Beta, HalfNormal, LogNormal, Uniform
+from swarm.numerics.distributions.real import LogGamma, Normal
+from swarm.numerics.functions import exp, log, maximum, sqrt
+
+# A variance can explain any run of zeros by shrinking for ever, so a working week of them is taken as stale.
+STALE_AFTER = 4
+
+LOG_SQUARED_NORMAL = LogGamma(0.5, 0.5)
+
+
+class _LogVariance(Autoregressive, state=["log_variance"], zero_run=STALE_AFTER):
+    """y is normal, with the log variance x + offset()."""
+
+    def offset(self) -> float:
+        return 0.0
+
+    def observation(self, x: float, step: Step) -> Distribution:
+        return Normal(0, exp((x + self.offset()) / 2))
+
+    def proposal(self, x: float, y: float, step: Step) -> Distribution:
+        """The transition, shifted by one Newton step towards the mode of f g."""
+        mean = self.expected(x)
+        surprise = y**2 * exp(-mean - self.offset())
+        return Normal(mean + self.sigma**2 * (surprise - 1) / (2 + self.sigma**2 * surprise), self.sigma)
+
+    def look_ahead(self, x: float, y: float, step: Step) -> float:
+        """A t-shaped guess at p(y | x′). The thin tails of g itself would make g / λ explode after a crash."""
+        log_variance = self.expected(x) + self.offset()
+        df = maximum(2 / self.sigma**2, 1.0)
+        return -log_variance / 2 - (df + 1) / 2 * log(1 + y**2 * exp(-log_variance) / df)
+
+    def implied_state(self, y: float, step: Step) -> Distribution:
+        return log(y**2) - self.offset() - LOG_SQUARED_NORMAL
+
+    def pseudo_observation(self, x: float, y: float, step: Step) -> tuple[float, Distribution]:
+        return log(y**2), x + self.offset() + LOG_SQUARED_NORMAL
+
+
+class StochasticVolatility(_LogVariance, name="sv"):
+    """Stochastic volatility.
+
+    x = mu + phi (x′ - mu) + sigma w
+    y = exp(x / 2) v
+    """
+
+    mu: float = prior(Normal(0, 2), follows="log-variance")
+    phi: float = prior(Uniform(0, 1))
+    sigma: float = prior(HalfNormal(1))
+
+
+class TaylorVolatility(_LogVariance, name="sv-taylor"):
+    """Taylor's stochastic volatility, with the priors of Brown's paper, which suit returns in percent.
+
+    x = phi x′ + sigma w
+    y = beta exp(x / 2) v
+    """
+
+    mu = 0.0
+    phi: float = prior(Uniform(0.5, 0.99))
+    beta: float = prior(Uniform(0, 1))
+    sigma: float = prior(Uniform(0.5, 2))
+
+    def offset(self) -> float:
+        return log(self.beta**2)
+
+
+class CorrelatedVolatility(
+    Model, name="sv-correlated", state=["last_log_variance", "shock"], zero_run=STALE_AFTER
+):
+    """Stochastic volatility whose shock is correlated with the same step's return.
+
+    x = mu + phi (x′ - mu) + sigma w
+    y = mean + exp(x / 2) v,  corr(v, w) = rho
+    The state is (x′, w), since y depends on both.
+    """
+
+    mean: float = prior(Normal(0, 0.2), follows="size")
+    mu: float = prior(Normal(0, 2), follows="log-variance")
+    phi: float = prior(Uniform(0, 1))
+    sigma: float = prior(HalfNormal(1))
+    rho: float = prior(Uniform(-1, 1))
+
+    def log_variance(self, x: tuple[float, float]) -> float:
+        last, shock = x
+        return self.mu + self.phi * (last - self.mu) + self.sigma * shock
+
+    def initial(self) -> tuple[Distribution, Distribution]:
+        return stationary(self.mu, self.phi, self.sigma), Normal(0, 1)
+
+    def transition(self, x: tuple[float, float], step: Step) -> tuple[float, Distribution]:
+        return self.log_variance(x), Normal(0, 1)
+
+    def observation(self, x: tuple[float, float], step: Step) -> Distribution:
+        volatility = exp(self.log_variance(x) / 2)
+        return Normal(self.mean + volatility * self.rho * x[1], volatility * sqrt(1 - self.rho**2))
+
+
+class JumpingVolatility(Autoregressive, name="sv-jumps", state=["log_variance"], zero_run=STALE_AFTER):
+    """Stochastic volatility with independent jumps in the price and in the volatility.
+
+    x = mu + phi (x′ - mu) + sigma w, plus with probability vol_rate a jump ~ normal(vol_jump, vol_jump / 2)
+    y = exp(x / 2) v, plus with probability price_rate a jump ~ normal(0, price_jump)
+    x starts from its stationary law without jumps.
+    """
+
+    mu: float = prior(Normal(0, 2), follows="log-variance")
+    phi: float = prior(Uniform(0, 1))
+    sigma: float = prior(HalfNormal(1))
+    price_rate: float = prior(Beta(2, 100))
+    price_jump: float = prior(LogNormal(1, 0.5), follows="size")
+    vol_rate: float = prior(Beta(2, 100))
+    vol_jump: float = prior(LogNormal(0, 0.5))
+
+    def transition(self, x: float, step: Step) -> Distribution:
+        jumped = Normal(self.expected(x) + self.vol_jump, sqrt(self.sigma**2 + self.vol_jump**2 / 4))
+        return Mixture(self.vol_rate, jumped, Normal(self.expected(x), self.sigma))
+
+    def observation(self, x: float, step: Step) -> Distribution:
+        return Mixture(self.price_rate, Normal(0, sqrt(exp(x) + self.price_jump**2)), Normal(0, exp(x / 2)))

@@ -1,0 +1,102 @@
+"""The class that every model derives from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar, Protocol, get_args
+
+from swarm.errors import ModelError, suggestion
+from swarm.models.priors import Prior
+from swarm.models.scale import Follows
+from swarm.numerics.distributions.base import Distribution
+
+
+class Step(Protocol):
+    """What a model may know about the step that it is taking."""
+
+    @property
+    def index(self) -> float:
+        """How many steps came before this one."""
+
+    @property
+    def covariates(self) -> Sequence[float]:
+        """This step's covariates, in the order in which the spec names them."""
+
+    @property
+    def previous(self) -> float:
+        """The previous observation: simulated where it is missing or in the future, and 0 at first."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    default: Prior | float | str  # a prior, a fixed value, or the name of a parameter that it equals
+    follows: Follows | None = None
+
+
+def prior(default: Distribution | float | str, *, follows: Follows | None = None) -> Any:
+    """Declare a parameter and its default prior.
+
+    A number fixes the parameter, and another parameter's name makes it equal that one; a spec can
+    still give either a prior of its own. With `follows`, the default is written for standardised
+    data, and is moved to the scale of the data seen so far.
+    """
+    if follows is not None and follows not in get_args(Follows):
+        raise ModelError(f"A prior cannot follow {follows!r}. {suggestion(follows, get_args(Follows))}")
+    if isinstance(default, Distribution):
+        return Parameter(Prior.of(default), follows)
+    if isinstance(default, Real | str):
+        return Parameter(default if isinstance(default, str) else float(default), follows)
+    raise ModelError(f"prior() takes a distribution such as Normal(0, 1), or a number; it got {default!r}.")
+
+
+@dataclass(frozen=True)
+class Traits:
+    name: str
+    state: tuple[str, ...] = ()
+    zero_run: int | None = None
+
+
+class Model:
+    """A state-space model: parameters declared with `prior`, and three methods that return distributions.
+
+    `initial(self)` is the law of the first state, `transition(self, x, step)` that of a state given
+    the one before it, and `observation(self, x, step)` that of a value given its state. A state of
+    several components is a tuple, and its law is a tuple of independent distributions.
+
+    Class keywords: `name`, for the command line and HTTP; `state`, the names of the components; and
+    `zero_run`, how many exact zeros in a row the model can take before more count as missing.
+    """
+
+    _traits: ClassVar[Traits] = Traits("Model")
+
+    initial: Callable[..., Any]
+    transition: Callable[..., Any]
+    observation: Callable[..., Any]
+
+    def __init_subclass__(
+        cls, name: str | None = None, state: Sequence[str] | None = None, zero_run: int | None = None
+    ) -> None:
+        inherited = cls._traits
+        cls._traits = Traits(
+            name or cls.__name__,
+            inherited.state if state is None else (state,) if isinstance(state, str) else tuple(state),
+            inherited.zero_run if zero_run is None else zero_run,
+        )
+
+
+def traits_of(model: type[Model]) -> Traits:
+    return model._traits
+
+
+def declared_parameters(model: type[Model]) -> dict[str, Parameter]:
+    """The model's parameters in the order of their declaration, inherited ones first."""
+    members = {name: value for base in reversed(model.__mro__) for name, value in vars(base).items()}
+    for name, value in members.items():
+        if isinstance(value, Distribution):
+            raise ModelError(f"{model.__name__}.{name} is a bare distribution. Write {name} = prior(...).")
+    return {name: value for name, value in members.items() if isinstance(value, Parameter)}
+
+
+def coefficient_names(name: str, covariates: Sequence[str]) -> list[str]:
+    """The entries of θ for a parameter that has one value for each covariate."""
+    return [f"{name}_{covariate}" for covariate in covariates]

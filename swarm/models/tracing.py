@@ -1,0 +1,182 @@
+"""Runs a model's methods on expressions, and explains a mistake in terms of the model."""
+
+import inspect
+import sysconfig
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from swarm.errors import ModelError, suggestion
+from swarm.models import inputs
+from swarm.models.branching import through_every_branch
+from swarm.models.model import Model, coefficient_names, declared_parameters, traits_of
+from swarm.models.rebinding import rebind
+from swarm.models.space import default_parameters
+from swarm.numerics.distributions.base import Distribution, Exactly
+from swarm.numerics.expression import Expression
+
+State: TypeAlias = tuple[float, ...]
+Law: TypeAlias = tuple[Distribution, ...]  # of a state: independent components
+
+REQUIRED = ("initial", "transition", "observation")
+SIGNATURES = {
+    "initial": "",
+    "transition": "x, step",
+    "observation": "x, step",
+    "anchor": "y, step",
+    "proposal": "x, y, step",
+    "look_ahead": "x, y, step",
+    "predictive": "x, step",
+    "implied_state": "y, step",
+    "pseudo_observation": "x, y, step",
+}
+_LIBRARY_FOLDERS = (str(Path(__file__).parents[1]), sysconfig.get_path("purelib"), "<")
+
+
+def signature_of(method: str) -> str:
+    return f"{method}({', '.join(filter(None, ['self', SIGNATURES[method]]))})"
+
+
+class TracedModel:
+    """A model whose parameters and step are expressions. Here a state is always a tuple."""
+
+    def __init__(self, model: type[Model], covariates: Sequence[str]) -> None:
+        self.model = model
+        self.name = traits_of(model).name
+        self.step = inputs.TracedStep(covariates)
+        self.parameter_names = list(default_parameters(model, covariates))
+        self._instance = self._instantiate(covariates)
+        for method in REQUIRED:
+            if not self.has(method):
+                raise ModelError(f"The model {self.name} lacks the method {signature_of(method)}.")
+        self._state_is_tuple = False
+        self.initial: Law = self._call("initial", self._first_law)
+        self.dimension = len(self.initial)
+        self.step.state_dimension = self.dimension
+        self.state_names = self._state_names()
+
+    def has(self, method: str) -> bool:
+        return callable(getattr(self._instance, method, None))
+
+    def law(self, method: str, x: State | None = None) -> Law:
+        """The result of a method that gives the law of a state."""
+        return self._call(method, self._law_of_state, x)  # type: ignore[no-any-return]
+
+    def distribution(self, method: str, x: State) -> Distribution:
+        """The result of a method that gives the law of an observation."""
+        return self._call(method, _distribution, x)  # type: ignore[no-any-return]
+
+    def look_ahead(self, x: State) -> float:
+        return self._call("look_ahead", _number, x)  # type: ignore[no-any-return]
+
+    def pseudo_observation(self, x: State) -> tuple[float, Distribution]:
+        return self._call("pseudo_observation", _value_and_distribution, x)  # type: ignore[no-any-return]
+
+    @contextmanager
+    def explained(self, method: str) -> Iterator[None]:
+        """Turn whatever goes wrong into a message that points into the user's code."""
+        try:
+            yield
+        except ModelError:
+            raise
+        except Exception as error:
+            problem = str(error).rstrip(".")
+            if isinstance(error, AttributeError) and error.obj is self._instance and error.name:
+                known = suggestion(error.name, declared_parameters(self.model))
+                problem = f"{error.name!r} is not a parameter; declare it with prior(...). {known[:-1]}"
+            frames = traceback.extract_tb(error.__traceback__)
+            own = [frame for frame in frames if not frame.filename.startswith(_LIBRARY_FOLDERS)]
+            place = f"\n  {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}" if own else ""
+            raise ModelError(f"In {self.model.__name__}.{method}: {problem}.{place}") from None
+
+    def _instantiate(self, covariates: Sequence[str]) -> Model:
+        copies: dict[Any, Any] = {}
+        members = {
+            name: rebind(member, copies)
+            for base in reversed(self.model.__mro__[:-1])
+            for name, member in vars(base).items()
+            if not name.startswith("__")
+        }
+        theta = inputs.parameters(self.parameter_names, len(covariates))
+        for name, parameter in declared_parameters(self.model).items():
+            per_covariate = parameter.follows == "covariates"
+            members[name] = (
+                tuple(map(theta.get, coefficient_names(name, covariates))) if per_covariate else theta[name]
+            )
+        instance: Model = object.__new__(type(self.model.__name__, (self.model,), members))
+        return instance
+
+    def _call(self, method: str, check: Callable[[Any], Any], x: State | None = None) -> Any:
+        available = {
+            "x": x if self._state_is_tuple or x is None else x[0],
+            "y": inputs.VALUE,
+            "step": self.step,
+        }
+        arguments = [available[name] for name in SIGNATURES[method].split(", ") if name]
+        function = getattr(self._instance, method)
+        with self.explained(method):
+            try:
+                inspect.signature(function).bind(*arguments)
+            except TypeError:
+                raise TypeError(f"it must be defined as {signature_of(method)}") from None
+            return through_every_branch(lambda: check(function(*arguments)))
+
+    def _first_law(self, result: Any) -> Law:
+        self._state_is_tuple = isinstance(result, tuple | list)
+        return _law(result)
+
+    def _law_of_state(self, result: Any) -> Law:
+        law = _law(result)
+        if len(law) != self.dimension:
+            raise TypeError(f"it returns {len(law)} component(s), but initial() returns {self.dimension}")
+        return law
+
+    def _state_names(self) -> tuple[str, ...]:
+        names = traits_of(self.model).state
+        if names and len(set(names)) != self.dimension:
+            raise ModelError(
+                f"{self.name} names the state {names}, but it has {self.dimension} component(s)."
+            )
+        return names or (("x",) if self.dimension == 1 else tuple(f"x{i}" for i in range(self.dimension)))
+
+
+def _described(result: Any) -> str:
+    if result is None:
+        return "nothing (is a `return` missing?)"
+    return "a number" if isinstance(result, Expression | Real) else f"a {type(result).__name__}"
+
+
+def _distribution(result: Any) -> Distribution:
+    if not isinstance(result, Distribution):
+        raise TypeError(
+            f"it must return one distribution, such as Normal(x, 1), but returns {_described(result)}"
+        )
+    for name, value in vars(result).items():
+        if isinstance(value, tuple | list | str | None):
+            raise TypeError(
+                f"the {name} of {type(result).__name__} must be a number, but is {_described(value)}"
+            )
+    return result
+
+
+def _number(result: Any) -> Any:
+    if not isinstance(result, Expression | Real):
+        raise TypeError(f"it must return a number, but returns {_described(result)}")
+    return result
+
+
+def _law(result: Any) -> Law:
+    if not isinstance(result, tuple | list) or not result:
+        return (_distribution(result),)
+    return tuple(
+        Exactly(_number(c)) if isinstance(c, Expression | Real) else _distribution(c) for c in result
+    )
+
+
+def _value_and_distribution(result: Any) -> tuple[float, Distribution]:
+    if not isinstance(result, tuple) or len(result) != 2:
+        raise TypeError(f"it must return a value and its distribution, but returns {_described(result)}")
+    return _number(result[0]), _distribution(result[1])

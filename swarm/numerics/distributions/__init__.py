@@ -1,0 +1,1 @@
+"""What a model returns. One definition serves filtering, forecasting, scoring and simulation."""
