@@ -30,7 +30,7 @@ def split_text(text: str, decimal: str | None = None) -> Grid:
     if separator == " ":
         lines = [line.strip() for line in lines]
 
-    grid = Grid([], [])
+    grid = Grid([], [], separator)
     width = 0
     for number, row in _records(lines, separator):
         grid.rows.append(row)

@@ -7,9 +7,11 @@ from contextlib import suppress
 from typing import Any
 
 from swarm.errors import InputError
+from swarm.tables import names
+from swarm.tables.body import NoTableError
 from swarm.tables.grid import Frame, Grid, require_size
-from swarm.tables.layout import NoTableError, find_table
-from swarm.tables.numbers import exact_text
+from swarm.tables.layout import find_table
+from swarm.tables.numbers import exact_text, is_number
 from swarm.tables.options import quoted
 from swarm.tables.spellings import is_date
 
@@ -74,6 +76,13 @@ def _is_label(key: object) -> bool:
     return isinstance(key, str) and (key.removeprefix("-").isdecimal() or is_date(key))
 
 
+def _is_wrapper(record: dict[str, Any]) -> bool:
+    """Whether a lone record only holds the series, and is not one observation of it."""
+    if any(isinstance(value, list) and len(value) > 1 for value in record.values()):
+        return not any(is_date(_cell(value)) for value in record.values())
+    return not any(is_number(_cell(value)) for value in record.values())
+
+
 def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in record.items():
         if isinstance(value, dict):
@@ -82,10 +91,10 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
             yield prefix + key, value
 
 
-def _frame(names: Sequence[str], columns: Iterable[Iterable[object]], length: int) -> Frame:
-    require_size(length, len(names))
+def _frame(header: Sequence[str], columns: Iterable[Iterable[object]], length: int) -> Frame:
+    require_size(length, len(header))
     cells = [list(map(_cell, column)) for column in columns]
-    return Frame.of([name.strip() for name in names], cells, range(1, length + 1))
+    return Frame.of([name.strip() for name in header], cells, range(1, length + 1))
 
 
 def _short_names(places: Iterable[Place]) -> list[str]:
@@ -115,17 +124,20 @@ class _Finder:
         frames = list(self._frames)
         for length, found in self._lists.items():
             places, lists = zip(*found, strict=True)
-            frames.append((places[0], _frame(_short_names(places), lists, length)))
+            header = _short_names(places)
+            if len(self._lists) > 1 and len(header) == 1 and names.key(header[0]) in names.TIME:
+                raise InputError(f"the JSON has {length:,} times in {quoted(header[0])} and no list as long")
+            frames.append((places[0], _frame(header, lists, length)))
         if self._labelled:
             places, series = zip(*self._labelled, strict=True)
             labels = list(dict.fromkeys(label for one in series for label in one))
             columns = [labels, *(map(one.get, labels) for one in series)]
             frames.append((places[0], _frame(["index", *_short_names(places)], columns, len(labels))))
-        names = [".".join(place) or "data" for place, _ in frames]
-        uses = Counter(names)
+        titles = [".".join(place) or "data" for place, _ in frames]
+        uses = Counter(titles)
         return {
             name if uses[name] == 1 else f"{name} {count}": frame
-            for count, (name, (_, frame)) in enumerate(zip(names, frames, strict=True), start=1)
+            for count, (name, (_, frame)) in enumerate(zip(titles, frames, strict=True), start=1)
         }
 
     def _visit_object(self, node: dict[str, Any], place: Place) -> None:
@@ -151,8 +163,7 @@ class _Finder:
         elif all(isinstance(item, list) and _are_scalars(item) for item in node):
             self._add_rows(node, place)
         elif isinstance(node[0], dict) and all(isinstance(item, dict | None) for item in node):
-            wraps_series = any(isinstance(value, list) and len(value) > 1 for _, value in _flatten(node[0]))
-            if len(node) == 1 and (wraps_series or not _are_scalars(node[0].values())):
+            if len(node) == 1 and _is_wrapper(node[0]):
                 self.visit(node[0], place)
             else:
                 self._add_records([item or {} for item in node], place)

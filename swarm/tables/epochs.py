@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from swarm.tables import names
 from swarm.tables.dates import parse_dates
 from swarm.tables.grid import Column, sample
-from swarm.tables.numbers import parse_numbers
+from swarm.tables.numbers import decimal_shown_by, parse_numbers
 from swarm.tables.options import option, quoted
 from swarm.tables.times import DAY, LARGEST_NUMBER, SECOND, Times
 
@@ -33,11 +33,13 @@ def is_recent_epoch(cell: str) -> bool:
     return any(3.15e8 * scale < int(cell) < 2.2e9 * scale for scale in (1, 1e3, 1e6, 1e9))
 
 
-def parse_numeric_times(column: Column, form: str | None) -> tuple[Times | None, list[str]]:
+def parse_numeric_times(
+    column: Column, form: str | None, decimal: str | None
+) -> tuple[Times | None, list[str]]:
     """The times and notices. There are none for rising fractions, such as seconds into an experiment."""
     if form is None and is_compact(list(sample(column.cells))):
         return parse_dates(replace(column, cells=[f"{cell[:8]} {cell[8:]}".strip() for cell in column.cells]))
-    values, _ = parse_numbers(column)
+    values, _ = parse_numbers(column, decimal or decimal_shown_by(column.cells) or ".")
     if np.isnan(values).any():
         raise column.error(int(np.isnan(values).argmax()), "is where a time belongs")
     if (too_large := np.abs(values) > LARGEST_NUMBER).any():

@@ -3,6 +3,7 @@
 import re
 
 from swarm.errors import InputError
+from swarm.tables.body import NoTableError
 from swarm.tables.delimited import split_text
 from swarm.tables.documents import find_json_tables
 from swarm.tables.grid import Frame
@@ -15,6 +16,7 @@ from swarm.tables.workbooks import ZIP_SIGNATURE, is_workbook, read_sheets
 
 _JSON = re.compile(r'\s*(\{\s*["}]|\{\s*\'|\[\s*([-\[\]{"]|null|NaN|[0-9.eE+-]+\s*[,\]]))')
 _CODE_FENCE = re.compile(r"^```[a-z]*$", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(//|#).*", re.MULTILINE)
 _DWARFS = 10  # A table this many times as long as the next is the data, and the rest are notes.
 
 
@@ -26,8 +28,8 @@ def read_frame(content: bytes, options: ReadOptions) -> Frame:
     text, notices = decode(content, options.encoding)
     if text.lstrip().startswith("```"):
         text = _CODE_FENCE.sub("", text)
-    if _JSON.match(text):
-        frame = _choose_table(find_json_tables(text), options.sheet)
+    if _JSON.match(uncommented := _COMMENT.sub("", text)):
+        frame = _choose_table(find_json_tables(uncommented), options.sheet)
     else:
         frame = find_table(split_text(text, options.decimal))
     frame.notices.extend(notices)
@@ -39,7 +41,7 @@ def _read_workbook(content: bytes, wanted: str | None) -> Frame:
     for name, grid in read_sheets(content, wanted).items():
         try:
             tables[name] = find_table(grid)
-        except InputError as error:
+        except NoTableError as error:
             problems[name] = f"sheet {quoted(name)}: {error}"
     if wanted in problems or not tables:
         raise InputError("; ".join(problems.values()) or "the workbook has no visible sheet")

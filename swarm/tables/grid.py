@@ -23,6 +23,10 @@ class Grid:
 
     rows: list[Row]
     numbers: list[int]
+    separator: str | None = None
+
+    def keep(self, indices: Sequence[int]) -> "Grid":
+        return Grid([self.rows[i] for i in indices], [self.numbers[i] for i in indices], self.separator)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,7 @@ class Frame:
 
     columns: list[Column]
     notices: list[str] = field(default_factory=list)
+    separator: str | None = None
 
     @classmethod
     def of(cls, names: Sequence[str], cells: Sequence[Sequence[str]], rows: Sequence[int]) -> "Frame":
@@ -61,6 +66,10 @@ class Frame:
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
+
+
+def cell_at(row: Row, index: int) -> str:
+    return row[index] if index < len(row) else ""
 
 
 def require_size(rows: int, columns: int) -> None:

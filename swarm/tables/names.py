@@ -46,6 +46,12 @@ VALUE = _vocabulary("value values obsvalue price prices kurs preis prix precio w
 VOLUME = _vocabulary("volume vol volumen wolumen tickvol")
 NOT_THE_CLOSE = _vocabulary("prev previous pre time date adj adjusted change")
 
+SUMMARY = _vocabulary(  # The labels of rows that sum a table up.
+    "total totals subtotal sum mean average avg median min minimum max maximum high highest low lowest std "
+    "stdev count rows records change difference year summe gesamt insgesamt mittelwert durchschnitt moyenne "
+    "totale totaal media promedio razem suma итого 合计 合計"
+)
+
 
 def names_a_time(name: str) -> bool:
     return key(name) in TIME or not DATE.isdisjoint(words(name))

@@ -36,7 +36,10 @@ _DIGITS = {  # Groups of two are India's: 12,34,567.
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,\d+)?"),
 }
 _TO_PYTHON = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
-_PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_PLAIN = {  # Nearly every cell is plain, and these are several times as fast to read.
+    ".": re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"),
+    ",": re.compile(r"[+-]?[0-9]+(?:,[0-9]+)?"),
+}
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -70,7 +73,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_PLAIN.fullmatch(cell) or ((written := _take_apart(cell)) and written.marks()))
+    return bool(_PLAIN["."].fullmatch(cell) or ((written := _take_apart(cell)) and written.marks()))
 
 
 def is_counter(cells: Sequence[str]) -> bool:
@@ -93,21 +96,36 @@ def decimal_shown_by(cells: Iterable[str]) -> str | None:
     return None
 
 
-def parse_numbers(
-    column: Column, decimal: str | None = None, decimal_nearby: str | None = None
-) -> tuple[NDArray[np.float64], list[str]]:
-    """The column's values, NaN where missing, and notices.
+def find_decimal(column: Column, nearby: str | None, separator: str | None) -> str:
+    """The column's decimal mark. `nearby`, which other columns show, counts if no cell here settles it."""
+    if shown := decimal_shown_by(column.cells):
+        return shown
+    if not any("." in cell or "," in cell for cell in column.cells):
+        return "."
+    digits = [written.digits if (written := _take_apart(cell)) else "" for cell in column.cells]
+    doubtful = next((index for index, text in enumerate(digits) if _EITHER_WAY.fullmatch(text)), None)
+    if doubtful is None:
+        return "."
+    mark = "." if "." in digits[doubtful] else ","
+    near_a_thousand = any(len(text) == 3 for text in digits)  # 987 beside 1,002 suggests thousands.
+    if nearby is not None and not (nearby == mark and near_a_thousand):
+        return nearby
+    # Semicolons come from the countries that write a decimal comma, so there the point cannot be assumed.
+    if nearby is None and separator != ";" and near_a_thousand == (mark == ","):
+        return "."
+    raise column.error(
+        doubtful, f"could have a decimal mark or a thousands mark. Set {option('decimal')} to '.' or ','."
+    )
 
-    `decimal` is the user's word. `decimal_nearby` is what the rest of the file suggests, which counts only
-    if no cell of this column settles the matter.
-    """
-    mark = decimal or decimal_shown_by(column.cells) or _undecided_mark(column, decimal_nearby)
+
+def parse_numbers(column: Column, mark: str) -> tuple[NDArray[np.float64], list[str]]:
+    """The column's values with `mark` as the decimal mark, NaN where missing, and notices."""
     values = np.full(len(column.cells), math.nan)
     first_with_unit: dict[str, int] = {}
     flagged = False
     for index, cell in enumerate(column.cells):
-        if mark == "." and _PLAIN.fullmatch(cell):
-            values[index] = float(cell)
+        if _PLAIN[mark].fullmatch(cell):
+            values[index] = float(cell.replace(",", "."))
             first_with_unit.setdefault("", index)
         elif written := _take_apart(cell):
             if not _DIGITS[mark].fullmatch(written.digits):
@@ -129,23 +147,6 @@ def parse_numbers(
     if flagged:
         notices.append(f"Letters after numbers in {quoted(column.name)} were taken as status flags.")
     return values, notices
-
-
-def _undecided_mark(column: Column, nearby: str | None) -> str:
-    """The mark for a column where every number is like 987, 1.002 or 1,002."""
-    digits = [written.digits if (written := _take_apart(cell)) else "" for cell in column.cells]
-    doubtful = next((index for index, text in enumerate(digits) if _EITHER_WAY.fullmatch(text)), None)
-    if doubtful is None:
-        return "."
-    shown = "." if "." in digits[doubtful] else ","
-    nears_a_thousand = any(len(text) == 3 for text in digits)
-    if nearby is not None and not (nearby == shown and nears_a_thousand):
-        return nearby
-    if shown == "." and not nears_a_thousand:
-        return "."
-    raise column.error(
-        doubtful, f"could have a decimal mark or a thousands mark. Set {option('decimal')} to '.' or ','."
-    )
 
 
 def _require_one_unit(column: Column, first_with_unit: dict[str, int]) -> None:

@@ -35,6 +35,10 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def quoted_row(cells: Sequence[str]) -> str:
+    return quoted(", ".join(filter(None, cells)))
+
+
 def listed(names: Sequence[str], most: int = 50) -> str:
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(quoted, names[:most])) + rest

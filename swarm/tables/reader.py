@@ -13,7 +13,7 @@ from swarm.errors import InputError, suggestion
 from swarm.tables.formats import read_frame
 from swarm.tables.grid import Column, Frame, sample
 from swarm.tables.names import fold
-from swarm.tables.numbers import decimal_shown_by, parse_numbers
+from swarm.tables.numbers import decimal_shown_by, find_decimal, parse_numbers
 from swarm.tables.options import ReadOptions, option, quoted
 from swarm.tables.ordering import order_rows
 from swarm.tables.sources import Source, load
@@ -120,7 +120,7 @@ class Table:
 
     @cached_property
     def _times(self) -> tuple[Times | None, list[str]]:
-        return read_times(self._time_parts, self._options.date_format) if self._time_parts else (None, [])
+        return read_times(self._time_parts, self._options) if self._time_parts else (None, [])
 
     def _column(self, name: str, asked_by: str) -> Column:
         columns = self._frame.columns
@@ -139,7 +139,8 @@ class Table:
         numbers = np.empty((len(self._frame), len(columns)))
         notices = []
         for position, column in enumerate(columns):
-            values, own_notices = parse_numbers(column, self._options.decimal, nearby)
+            mark = self._options.decimal or find_decimal(column, nearby, self._frame.separator)
+            values, own_notices = parse_numbers(column, mark)
             if column in complete and np.isnan(values).any():
                 raise column.error(int(np.isnan(values).argmax()), "is no value, and a covariate needs one")
             numbers[:, position] = values
@@ -160,7 +161,7 @@ class Table:
 
 
 def open_table(source: Source, options: ReadOptions = _NO_OPTIONS) -> Table:
-    """Open a path, `-` for standard input, `example:eurusd` or `example:nile`. Bytes are the content itself."""
+    """Open a path, `-` (standard input), `example:eurusd` or `example:nile`. Bytes are the content."""
     return Table(read_frame(load(source), options), options)
 
 

@@ -10,7 +10,7 @@ from swarm.tables.dates import ORDERS, parse_dates, parse_pattern
 from swarm.tables.epochs import NUMERIC_FORMATS, is_compact, is_recent_epoch, parse_numeric_times
 from swarm.tables.grid import Column, sample
 from swarm.tables.numbers import is_counter, is_missing, is_number
-from swarm.tables.options import option
+from swarm.tables.options import ReadOptions, option, quoted
 from swarm.tables.spellings import is_date
 from swarm.tables.times import Times
 from swarm.tables.value_columns import holds_numbers
@@ -34,7 +34,7 @@ def find_time_columns(columns: Sequence[Column], chosen: Column | None = None) -
 
 def is_row_label(column: Column) -> bool:
     """Row numbers, as R and pandas write them: they are neither times nor values."""
-    if not (column.is_unnamed or names.key(column.name) in names.ROW_LABEL):
+    if column.name != "column 1" and names.key(column.name) not in names.ROW_LABEL:
         return False
     return column.cells[0] in ("0", "1") and is_counter(column.cells)
 
@@ -47,8 +47,9 @@ def restates_time(column: Column) -> bool:
     return is_named and _holds_stamps(column)
 
 
-def read_times(parts: Sequence[Column], date_format: str | None) -> tuple[Times | None, list[str]]:
-    column = _combine(parts)
+def read_times(parts: Sequence[Column], options: ReadOptions) -> tuple[Times | None, list[str]]:
+    """The times in file order, or None if the columns only show that order, and notices."""
+    column, date_format = _combine(parts), options.date_format
     if date_format is not None and "%" in date_format:
         return parse_pattern(column, date_format), []
     if date_format not in (None, *ORDERS, *NUMERIC_FORMATS):
@@ -57,7 +58,10 @@ def read_times(parts: Sequence[Column], date_format: str | None) -> tuple[Times 
             f"{option('date_format')} is {known} or a pattern like %d/%m/%Y, not {date_format!r}"
         )
     if date_format in NUMERIC_FORMATS or (holds_numbers(column) and not _holds_dates(column)):
-        return parse_numeric_times(column, date_format if date_format in NUMERIC_FORMATS else None)
+        form = date_format if date_format in NUMERIC_FORMATS else None
+        return parse_numeric_times(column, form, options.decimal)
+    if _holds_clocks(column):
+        return None, [f"{quoted(column.name)} has no dates, so the rows were taken in order, without times."]
     return parse_dates(column, date_format)
 
 
@@ -79,7 +83,8 @@ def _find_main(columns: Sequence[Column]) -> Column | None:
             may_be = names.key(column.name) in names.MAYBE_TIME
             if may_be and _is_ordered(column) and (column is rest[0] or names.key(column.name) != "data"):
                 return column
-        if _holds_stamps(rest[0]) or is_counter(rest[0].cells):
+        names_values = names.key(rest[0].name) in names.VALUE | names.CLOSE | {"y", "count"}
+        if not names_values and (_holds_stamps(rest[0]) or is_counter(rest[0].cells)):
             return rest[0]
     # These will be refused, which is better than to lose the order of the rows in silence.
     unreadable = [column for column in rest if not holds_numbers(column) and _resembles_times(column)]
@@ -92,6 +97,8 @@ def _holds_dates(column: Column) -> bool:
 
 
 def _resembles_times(column: Column) -> bool:
+    if _holds_clocks(column):
+        return True
     if names.key(column.name) in names.MAYBE_TIME:
         return all(re.search(r"\d", cell) for cell in sample(column.cells))
     return all(re.search(r"\d[-/. ]\w{1,12}[-/. ]\d", cell[:60]) for cell in sample(column.cells))
