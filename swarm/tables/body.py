@@ -54,7 +54,7 @@ class Shape:
     def is_damaged_data(self, row: Row) -> bool:
         """Whether a row next to the data is meant as data, and so has to be refused rather than skipped."""
         label = cell_at(row, self.anchor)
-        if self.numeric == [self.anchor]:
+        if self.numeric == [0] and not self.dated:
             return bool(_NUMBER_START.match(label)) and len(label.split()) <= 2
         is_summary = not names.SUMMARY.isdisjoint(names.words(f"{row[0]} {label}")) or label.endswith(":")
         has_numbers = any(is_number(cell_at(row, i)) for i in self.numeric)
@@ -74,7 +74,9 @@ def find_start(rows: list[Row], shape: Shape) -> int:
     """The index of the first row of data."""
     if len(rows) > 1 and len(rows[0]) > 1 and rows[0] == ("", *map(str, range(len(rows[0]) - 1))):
         return 1  # How pandas heads columns that have no names.
-    start = next(i for i, row in enumerate(rows) if shape.is_data(row))
+    start = next((i for i, row in enumerate(rows) if shape.is_data(row)), None)
+    if start is None:
+        raise NoTableError("the file has only totals, and no rows of data")
 
     # A date or a number among the export's details is not yet the data: the header is still to come.
     if not any(map(shape.heads_times, rows[:start])):

@@ -125,6 +125,7 @@ def test_what_was_assumed_is_said(content, notice):
         (b" \n", {}, "empty"),
         (b"date,close\n", {}, "no rows of numbers"),
         (b"<!DOCTYPE html><p>1</p>", {}, "web page"),
+        (b"shift,y\nTotal,0", {}, "only totals"),
         (b"%PDF-1.7", {}, "PDF"),
         (b"\x89PNG\0\0\0\x1a1", {}, "not a text file"),
         (gzip.compress(PLAIN)[:-9], {}, "damaged"),
