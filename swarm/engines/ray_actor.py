@@ -1,0 +1,107 @@
+"""The driver's side of one actor: sending it calls, releasing its shards, and noticing its death."""
+
+import pickle
+from collections import deque
+from itertools import count
+from typing import Any
+
+import ray
+from ray.exceptions import GetTimeoutError, RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from swarm.engines.ray_placement import Node
+from swarm.engines.ray_worker import PULSE, Request, Worker
+from swarm.filters.shard import Shard
+
+BEAT_SECONDS = 1.0
+BEATS_OF_SILENCE = 15  # counted, not timed, so that a driver that was suspended does not blame its actors
+BEATS_TO_START = 180
+
+# An actor reserves no CPU: there may be more workers than cores, and background ones share them.
+_RemoteWorker: Any = ray.remote(num_cpus=0, concurrency_groups={PULSE: 1}, enable_task_events=False)(Worker)
+_numbers = count()
+
+
+class RemoteShard:
+    """Refers to a shard in an actor. It exists before the shard does, so a failed call leaks nothing."""
+
+    def __init__(self, actor: "Actor") -> None:
+        self.actor = actor
+        self.number = next(_numbers)
+
+    def __del__(self) -> None:
+        # The collector may run this in any thread and under any lock, so it only leaves a note.
+        self.actor.released.append(self.number)
+
+    def __deepcopy__(self, memo: object) -> "RemoteShard":
+        return self  # a copy would release the shard under the original
+
+
+class Actor:
+    def __init__(self, node: Node, gives_way: bool) -> None:
+        self.node = node
+        self.released: deque[int] = deque()
+        self.process_id: int | None = None  # known once it has started
+        self.loss: str | None = None  # what became of it; an actor that is lost stays lost
+        self.fell_silent = False
+        placement = NodeAffinitySchedulingStrategy(node.id, soft=False)
+        self._handle = _RemoteWorker.options(scheduling_strategy=placement).remote()
+        self._pulse = self._handle.pulse.remote()
+        self._missed_beats = 0
+        self._called_since_beat = False
+        if gives_way:
+            self._handle.give_way.remote()
+
+    def send(self, shard: Shard | RemoteShard, method: str, arguments: bytes, new: RemoteShard | None) -> Any:
+        """Start a call, and return Ray's reference to the reply."""
+        target = shard.number if isinstance(shard, RemoteShard) else shard
+        request = Request(target, method, arguments, new.number if new else None, self._take_released())
+        self._called_since_beat = True
+        try:
+            return self._handle.call.remote(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
+        except BaseException:
+            self.released.extend(request.released)
+            raise
+
+    def poll(self, reply: Any, seconds: float = 0) -> Any:
+        """The reply if it has come, else None. Workers return their errors, so one from Ray is a loss."""
+        try:
+            return ray.get(reply, timeout=seconds)
+        except GetTimeoutError:
+            return None
+        except RayError as error:
+            self.end(str(error).strip())
+            return None
+
+    def identify(self, seconds: float) -> int | None:
+        """Ask for the process id afresh, which shows that the actor is alive now."""
+        process_id: int | None = self.poll(self._handle.pulse.remote(), seconds)
+        return process_id
+
+    def beat(self) -> None:
+        """Check for life, and release shards for which no call has come by. Due every `BEAT_SECONDS`."""
+        if process_id := self.poll(self._pulse):
+            self.process_id, self._missed_beats = process_id, 0
+            self._pulse = self._handle.pulse.remote()
+            if self.released and not self._called_since_beat:
+                self._handle.tidy.remote(self._take_released())
+            self._called_since_beat = False
+            return
+        self._missed_beats += 1
+        if self._missed_beats > (BEATS_OF_SILENCE if self.process_id else BEATS_TO_START):
+            self.fell_silent = True
+            self.end(f"It did not answer for {self._missed_beats * BEAT_SECONDS:.0f} seconds.")
+
+    def end(self, reason: str) -> None:
+        if self.loss is None:
+            self.loss = reason
+            if ray.is_initialized():
+                ray.kill(self._handle)  # one that was only out of reach must not keep its memory
+
+    def _take_released(self) -> list[int]:
+        numbers = []
+        try:
+            while True:
+                numbers.append(self.released.popleft())
+        except IndexError:
+            return numbers

@@ -1,0 +1,124 @@
+"""This process's one connection to Ray: the user's own, an embedded Ray, or a cluster's."""
+
+import atexit
+import os
+import secrets
+import threading
+from concurrent.futures import Future
+from urllib.parse import urlsplit
+
+import ray
+from ray._private import auto_init_hook, services
+from ray._raylet import GcsClient
+from ray.exceptions import AuthenticationError
+
+from swarm.engines.ray_driver import driver_settings, start_driver
+from swarm.engines.ray_local_node import START_SECONDS, LocalNode
+from swarm.engines.ray_placement import is_listening
+from swarm.errors import EngineError, InputError
+
+CONNECT_SECONDS = START_SECONDS + 30
+REPLY_SECONDS = 10
+
+_connecting = threading.Lock()
+_address: str | None = None  # as it was given to us
+_own_node: LocalNode | None = None
+
+
+def connect(address: str | None) -> None:
+    """Join the cluster at `address`, or without one start an embedded Ray, unless Ray is running already."""
+    # Off the main thread, Ray leaves the signal handlers alone, and we can stop waiting for it.
+    outcome: Future[None] = Future()
+
+    def attempt() -> None:
+        try:
+            with _connecting:
+                _connect(address)
+            outcome.set_result(None)
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, name="swarm-ray-connect", daemon=True).start()
+    place = f"The Ray cluster at {address}" if address else "The embedded Ray"
+    try:
+        outcome.result(CONNECT_SECONDS)
+    except (EngineError, InputError):
+        raise
+    except AuthenticationError as error:
+        raise EngineError(f"{place} wants another token. Set RAY_AUTH_TOKEN to the cluster's.") from error
+    except Exception as error:
+        raise EngineError(f"{place} could not be joined: {str(error) or 'it took too long'}") from error
+
+
+def _connect(address: str | None) -> None:
+    global _address
+    if ray.is_initialized():
+        joined = ray.get_runtime_context().gcs_address
+        if address not in (None, "auto", _address, joined) and not _is_same_cluster(address, joined):
+            raise EngineError(f"This process uses the Ray at {joined}, so it cannot join {address} as well.")
+        return
+    _stop_own_node()  # left over if the user has called ray.shutdown()
+    try:
+        if address:
+            _join(address)
+        else:
+            _embed()
+    except Exception:
+        _stop_own_node()
+        raise
+    _address = address
+    atexit.unregister(_disconnect)
+    atexit.register(_disconnect, os.getpid())
+
+
+def _embed() -> None:
+    global _own_node
+    token = secrets.token_hex(32)
+    _own_node = LocalNode.embedded(token)
+    with driver_settings(on_loopback=True, RAY_AUTH_TOKEN=token, RAY_JOB_CONFIG_JSON_ENV_VAR=None):
+        start_driver(_own_node.address, _own_node.folder)
+
+
+def _join(address: str) -> None:
+    global _own_node
+    if address == "auto":
+        address = services.get_ray_address_from_environment(address, None)
+    host, port = _host_and_port(address)
+    if not is_listening(host, port, REPLY_SECONDS):  # Ray itself would keep trying for minutes
+        raise EngineError(f"No Ray cluster answers at {address}. Is its head running?")
+    with driver_settings(on_loopback=host in ("localhost", "127.0.0.1", "::1")):
+        nodes = GcsClient(address=address).get_all_node_info(timeout=REPLY_SECONDS)
+        if {node.hex() for node in nodes}.isdisjoint(services.find_node_ids()):
+            _own_node = LocalNode.guest_of(address)
+        start_driver(address, _own_node.folder if _own_node else None)
+
+
+def _host_and_port(address: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(f"//{address}")
+        if parts.hostname and parts.port and not parts.path:
+            return parts.hostname, parts.port
+    except ValueError:
+        pass
+    raise InputError(f"A Ray address is 'auto' or the head's HOST:PORT, such as head:6379, not {address!r}.")
+
+
+def _is_same_cluster(address: str, joined: str) -> bool:
+    """One head goes by several names."""
+    if not is_listening(*_host_and_port(address), REPLY_SECONDS):
+        return False
+    return bool(GcsClient(address=address).cluster_id == GcsClient(address=joined).cluster_id)
+
+
+def _stop_own_node() -> None:
+    global _own_node
+    if _own_node:
+        _own_node.stop()
+        _own_node = None
+
+
+def _disconnect(driver: int) -> None:
+    if os.getpid() == driver:  # and not a child that it forked
+        auto_init_hook.enable_auto_connect = False  # or a late call would start Ray with its defaults
+        ray.shutdown()
+        _stop_own_node()
