@@ -146,7 +146,7 @@ class RayCluster:
                 f"--port={self._port}",
                 f"--include-dashboard={self._jobs}",
                 f"--dashboard-port={self._jobs_port}",
-                "--ray-client-server-port=0",
+                f"--ray-client-server-port={free_port()}",
             )
             self.head.wait_for_ray()
             self.worker_node = start("worker.log", self._worker_cpus, f"--address={self.address}")
