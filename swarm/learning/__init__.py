@@ -1,0 +1,1 @@
+"""Where θ comes from: the prior, imported draws, importance sampling and PMMH."""

@@ -1,0 +1,106 @@
+"""Observations as they are sent: values in the user's units, with any times and covariates."""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from swarm.errors import InputError, ObservationError
+from swarm.numerics.arrays import Floats
+from swarm.tables.times import Times
+
+LARGEST = 1e100  # squares, and sums of squares, have to stay finite
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    values: Floats  # NaN where missing
+    times: Times | None
+    covariates: Floats  # rows × the spec's covariates
+
+    @classmethod
+    def of(cls, values: Any, times: Any = None, covariates: Any = None, names: Sequence[str] = ()) -> Self:
+        """From a number, a sequence, an array or a pandas Series, whose index gives the times."""
+        if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.Series):
+            if times is None and _holds_times(values.index):
+                times = values.index
+            values = values.to_numpy(na_value=np.nan) if values.dtype.kind == "f" else values.astype(object)
+        numbers = as_numbers(values)
+        if times is not None and not isinstance(times, Times):
+            times = Times.parse([times] if np.ndim(times) == 0 else times)
+        if times is not None and len(times) != len(numbers):
+            raise InputError(f"There are {len(numbers)} values but {len(times)} times.")
+        return cls(numbers, times, as_covariates(covariates, names, len(numbers)))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def part(self, start: int, stop: int | None = None) -> Self:
+        rows = slice(start, stop)
+        return type(self)(
+            self.values[rows], None if self.times is None else self.times[rows], self.covariates[rows]
+        )
+
+
+def _holds_times(index: Any) -> bool:
+    """Row numbers from 0, even with gaps or from a slice, are not times; nor are labels."""
+    return type(index).__name__ != "RangeIndex" and index.inferred_type in (
+        "datetime64",
+        "datetime",
+        "date",
+        "period",
+        "integer",
+    )
+
+
+def as_numbers(values: Any, what: str = "value") -> Floats:
+    """A flat array of floats, with NaN for None. Text is refused, even where it spells a number."""
+    if np.ma.isMaskedArray(values):
+        values = values.astype(float).filled(np.nan)
+    if isinstance(values, str | bytes | Mapping):
+        raise InputError(f"Expected numbers, but got a {type(values).__name__}. read_series reads a file.")
+    if isinstance(values, Iterator):
+        values = list(values)
+    array = np.atleast_1d(np.asarray(values, None if hasattr(values, "dtype") else object))
+    if array.ndim != 1:
+        raise InputError(f"Expected one series of numbers, but got an array of shape {array.shape}.")
+    if array.dtype.kind in "fiub":
+        return array.astype(np.float64)
+    numbers = np.empty(len(array))
+    for position, item in enumerate(array.tolist() if array.dtype.kind in "OU" else array):
+        try:
+            if isinstance(item, str | bytes | np.datetime64 | np.complexfloating):
+                raise TypeError
+            numbers[position] = np.nan if item is None or type(item).__name__ == "NAType" else float(item)
+        except (TypeError, ValueError, OverflowError):
+            raise ObservationError(position, f"the {what} {item!r:.40} is not a number") from None
+    return numbers
+
+
+def as_covariates(covariates: Any, names: Sequence[str], rows: int) -> Floats:
+    """Rows × names, from a mapping or a DataFrame by name, or from an array in the spec's order."""
+    if covariates is None:
+        if names and rows:
+            raise InputError(
+                f"The covariates {', '.join(names)} are needed, with one value of each for every step."
+            )
+        return np.empty((rows, len(names)))
+    if hasattr(covariates, "keys"):
+        if missing := [name for name in names if name not in covariates]:
+            raise InputError(f"The covariate {missing[0]!r} is missing.")
+        columns = [as_numbers(covariates[name], f"covariate {name}") for name in names or covariates.keys()]
+    else:
+        table = np.asarray(covariates, None if hasattr(covariates, "dtype") else object)
+        if table.ndim < 2:
+            table = table.reshape((-1, 1) if len(names) == 1 else (1, -1))
+        columns = [as_numbers(column, "covariate") for column in table.T]
+    if len(columns) != len(names):
+        raise InputError(
+            f"{len(columns)} covariate(s) were given, but the spec's `covariates` names {len(names)}."
+        )
+    for name, column in zip(names, columns, strict=True):
+        if len(column) != rows:
+            raise InputError(f"The covariate {name!r} has {len(column)} value(s), but {rows} are needed.")
+    return np.column_stack(columns) if columns else np.empty((rows, 0))

@@ -1,0 +1,63 @@
+"""The importance sampler's ρ: a multivariate Student-t on the unconstrained scale."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from swarm.learning.sobol import sobol_normals
+from swarm.learning.weighted import effective_size, normalise
+from swarm.numerics.arrays import Floats
+
+DEGREES_OF_FREEDOM = 10.0
+KEPT_EFFECTIVE = 0.15  # weights are tempered until this share of the draws is effective
+
+
+class Proposal(NamedTuple):
+    centre: Floats
+    factor: Floats  # the Cholesky factor of the scale matrix
+
+    @classmethod
+    def like_prior(cls, dimension: int) -> Self:
+        return cls(np.zeros(dimension), np.eye(dimension))
+
+    @classmethod
+    def fitted(cls, z: Floats, log_weights: Floats) -> Self:
+        """From weighted draws. Correlations are shrunk, since a few dozen effective draws overstate them."""
+        dimension = z.shape[1]
+        weights = normalise(tempered(log_weights)[0])
+        centre = weights @ z
+        covariance = (z - centre).T * weights @ (z - centre)
+        shrinkage = min(1.0, dimension * (weights**2).sum() / 2)
+        # If a single draw has all the weight, the search goes on around it.
+        floor = 1e-4 * z.var(axis=0) + 1e-20 if np.count_nonzero(weights) > dimension else np.ones(dimension)
+        diagonal = np.diag(shrinkage * np.diag(covariance) + floor)
+        return cls(centre, np.linalg.cholesky((1 - shrinkage) * covariance + diagonal))
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draws, and their log densities."""
+        df, dimension = DEGREES_OF_FREEDOM, len(self.centre)
+        normals = sobol_normals(count, dimension + 1, rng)
+        chi_squared = 2 * special.gammaincinv(df / 2, special.ndtr(normals[:, -1:]))
+        standard = normals[:, :-1] * np.sqrt(df / chi_squared)
+        peak = (
+            math.lgamma((df + dimension) / 2) - math.lgamma(df / 2) - dimension / 2 * math.log(df * math.pi)
+        )
+        fall = (df + dimension) / 2 * np.log1p((standard**2).sum(axis=1) / df)
+        return self.centre + standard @ self.factor.T, peak - fall - np.log(np.diag(self.factor)).sum()
+
+
+def tempered(log_weights: Floats) -> tuple[Floats, float]:
+    """The weights raised to the largest power, up to 1, that keeps enough of them effective; and that power."""
+    alive = np.isfinite(log_weights)
+    wanted = min(KEPT_EFFECTIVE * len(log_weights), alive.sum() / 2)
+    if effective_size(log_weights) >= wanted:
+        return log_weights, 1.0
+    low, high = -700.0, 0.0  # the log of the power: from a poor start, log weights differ by millions
+    for _ in range(24):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if effective_size(math.exp(middle) * log_weights) >= wanted else (low, middle)
+        )
+    return math.exp(low) * log_weights, math.exp(low)
