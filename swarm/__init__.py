@@ -34,8 +34,8 @@ _HOMES = {
     "evaluation.backtesting": "Backtest backtest",
     "evaluation.conformance": "check_model",
     "models.vocabulary": (
-        "Model Step prior Distribution Bernoulli Beta Gamma HalfNormal LogGamma LogNormal Mixture NegativeBinomial "
-        "Normal Poisson SkewedT StudentT Uniform WrappedNormal "
+        "Model Step prior Distribution Bernoulli Beta Gamma HalfNormal LogGamma LogNormal Mixture "
+        "NegativeBinomial Normal Poisson SkewedT StudentT Uniform WrappedNormal "
         "atan2 cos exp floor lgamma log maximum minimum normal_cdf pick sin sqrt tanh where"
     ),
     "tables.reader": "read_series",

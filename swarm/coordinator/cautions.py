@@ -25,7 +25,7 @@ def _of_learning(state: State) -> Iterator[str]:
         waiting = (
             f" That takes {ENOUGH_TO_LEARN} values that vary." if series.changes < ENOUGH_TO_LEARN else ""
         )
-        yield f"The forecast comes from the prior: θ has not been learned yet ({series.observed} observations).{waiting}"
+        yield f"The forecast comes from the prior: θ has not been learned yet.{waiting}"
     elif state.generation.source == "prior" and series.observed <= VERY_FEW:
         yield f"The forecast comes from the prior: there are only {series.observed} observations."
     if state.health.learning_error:
@@ -70,4 +70,4 @@ def _of_filters(state: State) -> Iterator[str]:
             if state.plan.learns
             else "Use the source 'posterior', or more filters."
         )
-        yield f"Only {effective:.1f} of {filters} filters carry any weight, so the forecast is noisy. {remedy}"
+        yield f"Only {effective:.1f} of {filters} filters carry weight, so the forecast is noisy. {remedy}"

@@ -51,7 +51,7 @@ def check_covariates(covariates: Floats, names: Sequence[str], rows: Integers | 
     if names:
         wrong = ~(np.abs(covariates) <= LARGEST)
         _refuse(
-            wrong.any(axis=1),
+            np.asarray(wrong.any(axis=1)),
             lambda i: f"the covariate {names[wrong[i].argmax()]!r} is missing or too large",
             rows,
         )

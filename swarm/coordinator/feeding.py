@@ -19,7 +19,7 @@ from swarm.numerics.arrays import Floats, Mask
 REMEMBERED = 100  # steps whose scores are kept, to tell a surprising value from a usual one
 SETTLED = 4  # changes; before them, a poor score may only mean that the priors' scale is not yet known
 
-# One call to the workers is bounded by its arithmetic, so that others get their turn, and by its report's size.
+# A call to the workers is bounded by its arithmetic, so that others get a turn, and by its report's size.
 MOST_PARTICLE_STEPS = 2**25
 MOST_FILTER_STEPS = 2**16
 MOST_DRAWS = 2**20

@@ -163,7 +163,7 @@ def _chain_warnings(
     warnings = []
     if chains.acceptance.min() < STUCK_ACCEPTANCE or chains.longest_stay > max(200, chains.z.shape[1] // 5):
         warnings.append(
-            f"A chain is stuck: it accepted {chains.acceptance.min():.1%} of its proposals, and once stood still for "
+            f"A chain is stuck: it accepted {chains.acceptance.min():.1%} of its proposals, and stood still for "
             f"{chains.longest_stay} iterations. With {particles} particles the likelihood is too noisy; "
             f"use {advised if advised > particles else 2 * particles} particles."
         )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Backdrop(NamedTuple):
-    """What a figure shows around a forecast: the recent values as they were sent, and bands in those units."""
+    """What a figure shows around a forecast: the recent values as sent, and bands in those units."""
 
     values: Floats
     times: Times | None

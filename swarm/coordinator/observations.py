@@ -58,7 +58,7 @@ def _holds_times(index: Any) -> bool:
 def as_numbers(values: Any, what: str = "value") -> Floats:
     """A flat array of floats, with NaN for None. Text is refused, even where it spells a number."""
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     if isinstance(values, str | bytes | Mapping):
         raise InputError(f"Expected numbers, but got a {type(values).__name__}. read_series reads a file.")
     if isinstance(values, Iterator):

@@ -1,4 +1,4 @@
-"""Each observation beside the forecast that was made before it: for the live stream and the backtest alike."""
+"""Each observation beside the forecast made before it: for the live stream and the backtest alike."""
 
 import math
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ class Scores(NamedTuple):
         return cls(*map(np.concatenate, zip(empty, *parts, strict=True)))
 
     def taken(self, which: slice | np.ndarray) -> Self:
-        return type(self)(*(column[which] for column in self))
+        return self._make(column[which] for column in self)
 
 
 def draws_per_filter(filters: int) -> int:

@@ -47,7 +47,7 @@ def fingerprint(plan: Plan) -> str:
 
 
 def dump(state: State, *, particles: bool = True) -> bytes:
-    """Without `particles`, loading reruns the filters. That suits only a state that has just been refreshed."""
+    """Without `particles`, loading reruns the filters. That suits only a state just refreshed."""
     if not particles and (state.generation.source, state.generation.has_seen) != (
         "posterior",
         state.series.steps,
@@ -169,7 +169,7 @@ def _joined(scalars: dict[str, Any], prefix: str, arrays: dict[str, Any]) -> dic
 def _check_shapes(shard: Shard, series: Series, log_terms: np.ndarray) -> None:
     """Compiled code checks no bounds, so what it is given has to fit."""
     filters, count, program = len(log_terms), shard.tuning.particles, shard.program
-    expected = [
+    expected: list[tuple[np.ndarray, tuple[int, ...]]] = [
         (shard.theta, (filters, len(program.parameter_names))),
         (series.covariates, (len(series.window), program.covariates)),
     ]

@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from swarm.coordinator.posterior import Posterior
 from swarm.errors import InputError, suggestion
 from swarm.filters.methods import Method
 from swarm.filters.resampling import MOST_PARTICLES, Scheme
@@ -91,7 +92,7 @@ class Refresh(_Strict):
     every: Annotated[int, Field(ge=1, le=10**9), _NUMBER] | None = 250
     """Relearn at each multiple of this many observations; null for no schedule."""
     below: Annotated[float, Field(ge=0, lt=1), _NUMBER] = 0.2
-    """Relearn when the effective filters fall under this share of what they were when learned; 0 for never."""
+    """Relearn when the effective filters fall under this share of their first number; 0 for never."""
     window: Annotated[int, Field(ge=20, le=10**9), _NUMBER] = 2000
     """Learn from at most this many of the latest observations."""
 
@@ -122,7 +123,9 @@ class Draws(_Strict):
 
 
 def _as_draws(value: Any) -> Any:
-    """Also accept a bare table, such as a DataFrame: a column for each parameter, and perhaps `weight`."""
+    """Also accept a posterior, or a bare table with a column for each parameter and perhaps `weight`."""
+    if isinstance(value, Posterior):
+        return value.draws
     if hasattr(value, "select_dtypes"):
         value = value.select_dtypes("number").dropna(axis="columns").to_dict("list")
     if isinstance(value, Mapping) and value and "values" not in value:
@@ -191,7 +194,7 @@ class Spec(_Strict):
     def _consistent(self) -> Self:
         if "model" not in self.model_fields_set and self.transform != "log-return":
             raise InputError(
-                "Name a model (`swarm models` lists them), or for prices use the transform log-return (--prices)."
+                "Name a model (see `swarm models`), or for prices the transform log-return (--prices)."
             )
         if (self.source == "draws") != (self.draws is not None):
             raise InputError("The source 'draws' and the field draws go together; only one of them is given.")

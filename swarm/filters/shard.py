@@ -42,7 +42,7 @@ class Shard:
     particles: Particles = NO_PARTICLES
 
     def part(self, start: int, stop: int) -> Self:
-        particles = Particles(*(array[start:stop] for array in self.particles))
+        particles = Particles._make(array[start:stop] for array in self.particles)
         return replace(self, theta=self.theta[start:stop], first=self.first + start, particles=particles)
 
     def advance(self, batch: Batch, draws: int = 0) -> tuple[Self, Report]:
@@ -99,7 +99,7 @@ class Shard:
         return moments, paths
 
     def _filters(self, key: Key) -> Filters:
-        particles = Particles(*map(_native, self.particles))
+        particles = Particles(_native(self.particles.states), _native(self.particles.log_weights))
         begun = len(particles.states) > 0
         return Filters(key, self.first, _native(self.theta), self.time, begun, self.previous, particles)
 

@@ -1,4 +1,4 @@
-"""Particle weights. They are kept as logs, relative to the largest, so no observation can underflow them all."""
+"""Particle weights: logs, relative to the largest, so that no observation can underflow them all."""
 
 import math
 from typing import NamedTuple

@@ -31,7 +31,7 @@ class Chains(NamedTuple):
 
 
 def optimal_particles(problem: Problem, z: Floats, particles: int) -> int:
-    """N × variance / 0.85. The variance is only near 1 / N close to the answer, so it is measured again there."""
+    """N × variance / 0.85. That holds only near the answer, so the variance is measured again there."""
     for attempt in range(3):
         variance = problem.noise(z, particles, 64, "optimal", attempt)
         particles = math.ceil(
@@ -85,6 +85,6 @@ class _Walk:
         z = visited.reshape(-1, visited.shape[-1])
         moves = np.count_nonzero(np.diff(visited[..., 0], axis=0))
         covariance = (START_WORTH * self._start + moves * np.cov(z.T, ddof=0)) / (START_WORTH + moves)
-        self._factor = np.linalg.cholesky(covariance)
+        self._factor = np.asarray(np.linalg.cholesky(covariance))
         # Bounded, because when noise causes the rejections, shorter steps would not end them.
         self._log_stretch = min(max(self._log_stretch + acceptance - TARGET_ACCEPTANCE, -1.0), 1.0)

@@ -37,9 +37,8 @@ def weighted_quantiles(values: Floats, weights: Floats, levels: ArrayLike) -> Fl
 def allot(weights: Floats, count: int, offset: float) -> Integers:
     """Share out `count` in proportion to the weights, by systematic sampling with a uniform `offset`."""
     running = np.cumsum(weights)
-    return np.diff(np.minimum(np.floor(running / running[-1] * count + offset), count), prepend=0).astype(
-        np.int64
-    )
+    reached: Integers = np.minimum(running / running[-1] * count + offset, count).astype(np.int64)
+    return np.diff(reached, prepend=0)
 
 
 def resample(weights: Floats, count: int, offset: float) -> Integers:

@@ -6,7 +6,7 @@ component is each particle's previous observation.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from swarm.numerics.expression import Expression
 
@@ -79,5 +79,5 @@ class TracedNoise:
         return self._widened("uniforms", self.uniforms - 1)
 
     @staticmethod
-    def _widened(buffer: str, row: int) -> Any:
-        return Expression(f"np.float64({cell(buffer, row)})", per_particle=True)
+    def _widened(buffer: str, row: int) -> float:
+        return cast(float, Expression(f"np.float64({cell(buffer, row)})", per_particle=True))

@@ -34,7 +34,7 @@ def _by_tails(z: Floats, lower: Callable[[Floats], Floats], upper: Callable[[Flo
     return np.where(z < 0, lower(tail), upper(tail))
 
 
-def _from_tails(lower: Floats, upper: Floats) -> Floats:
+def _from_tails(lower: Any, upper: Any) -> Floats:
     return np.where(lower < upper, special.ndtri(lower), -special.ndtri(upper))
 
 

@@ -25,6 +25,6 @@ from swarm.numerics.functions import (
 __all__ = [
     "Bernoulli", "Beta", "Distribution", "Gamma", "HalfNormal", "LogGamma", "LogNormal", "Mixture", "Model",
     "NegativeBinomial", "Normal", "Poisson", "SkewedT", "Step", "StudentT", "Uniform", "WrappedNormal",
-    "atan2", "cos", "exp", "floor", "lgamma", "log", "maximum", "minimum", "normal_cdf", "pick", "prior", "sin",
-    "sqrt", "tanh", "where",
+    "atan2", "cos", "exp", "floor", "lgamma", "log", "maximum", "minimum", "normal_cdf", "pick", "prior",
+    "sin", "sqrt", "tanh", "where",
 ]  # fmt: skip

@@ -69,5 +69,4 @@ def log_single(x: float) -> float:
     exponent = int32(int32(bits - ROOT_HALF_BITS_32) >> 23)
     mantissa = reinterpret(bits - (exponent << 23), float32)
     ratio = (mantissa - float32(1.0)) / (mantissa + float32(1.0))
-    value = float32(exponent) * float32(LOG_2) + ratio * polynomial(ratio * ratio, ATANH_SERIES_32)
-    return value
+    return float32(exponent) * float32(LOG_2) + ratio * polynomial(ratio * ratio, ATANH_SERIES_32)

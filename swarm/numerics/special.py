@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite.binding import add_symbol
 from numba import types
-from scipy.special import cython_special  # type: ignore[attr-defined]
+from scipy.special import cython_special
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(

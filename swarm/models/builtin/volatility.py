@@ -29,7 +29,7 @@ class _LogVariance(Autoregressive, state=["log_variance"], zero_run=STALE_AFTER)
         return Normal(mean + self.sigma**2 * (surprise - 1) / (2 + self.sigma**2 * surprise), self.sigma)
 
     def look_ahead(self, x: float, y: float, step: Step) -> float:
-        """A t-shaped guess at p(y | x′). The thin tails of g itself would make g / λ explode after a crash."""
+        """A t-shaped guess at p(y | x′). With the thin tails of g, g / λ would explode after a crash."""
         log_variance = self.expected(x) + self.offset()
         df = maximum(2 / self.sigma**2, 1.0)
         return -log_variance / 2 - (df + 1) / 2 * log(1 + y**2 * exp(-log_variance) / df)

@@ -1,0 +1,166 @@
+"""A check that any model can be put through."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarm.coordinator.catalogue import trace_with_enough_covariates
+from swarm.coordinator.plan import Plan
+from swarm.coordinator.spec import parse_spec
+from swarm.errors import ModelError
+from swarm.evaluation.agreement import SIGMAS, disagreement
+from swarm.filters.methods import NEEDS, Method, draw, log_density, log_likelihood
+from swarm.filters.probe import Probe
+from swarm.filters.program import supported_methods, write_program
+from swarm.filters.shard import Batch, Shard
+from swarm.models.inputs import VALUE, TracedNoise, rows
+from swarm.models.model import Model
+from swarm.models.tracing import TracedModel
+from swarm.numerics.arrays import Floats
+from swarm.numerics.distributions.base import Distribution, Exactly
+from swarm.numerics.random import derive_key, generator
+
+STEPS = 6
+FILTERS, PARTICLES = 128, 1024
+OFF_CENTRE = 0.4  # θ lies this far from the priors' medians, where a symmetry could hide a mistake
+
+
+class Finding(NamedTuple):
+    check: str
+    problem: str | None
+
+
+@dataclass(frozen=True)
+class ModelReport:
+    """True if the model passed every check. `str` gives a line for each."""
+
+    model: str
+    findings: tuple[Finding, ...]
+
+    @property
+    def problems(self) -> list[str]:
+        return [f"{check}: {problem}" for check, problem in self.findings if problem]
+
+    def __bool__(self) -> bool:
+        return not self.problems
+
+    def __str__(self) -> str:
+        lines = [
+            f"  FAILED  {check}: {problem}" if problem else f"  ok      {check}"
+            for check, problem in self.findings
+        ]
+        return "\n".join([f"{self.model}: {'passed' if self else 'FAILED'}", *lines])
+
+    __repr__ = __str__
+
+
+def check_model(
+    model: str | type[Model],
+    *,
+    priors: Mapping[str, Any] | None = None,
+    covariates: Sequence[str] | None = None,
+    seed: int = 0,
+) -> ModelReport:
+    """Check that a model compiles, that its draws agree with its densities, and that its optional methods are right.
+
+    The checks are made at a θ near the middle of the priors, on a short series from the model itself.
+    """
+    resolved = parse_spec({"model": model, "source": "prior"}).model
+    findings = []
+    try:
+        names = trace_with_enough_covariates(resolved)[1] if covariates is None else list(covariates)
+        plan = Plan.of(parse_spec({"model": resolved, "priors": priors, "covariates": names, "seed": seed}))
+        for finding in _findings(plan):
+            findings.append(finding)
+    except ModelError as error:
+        findings.append(Finding("compiles", str(error)))
+    return ModelReport(model if isinstance(model, str) else model.__name__, tuple(findings))
+
+
+def _findings(plan: Plan) -> Iterator[Finding]:
+    rng, key = generator(plan.spec.seed, "check"), derive_key(plan.spec.seed, "check")
+    covariates = rng.standard_normal((STEPS, plan.program.covariates))
+    space = plan.space(np.empty(0), covariates)
+    theta = space.from_normal(rng.choice([-OFF_CENTRE, OFF_CENTRE], (1, len(space.free))))
+    shard = Shard(plan.program, plan.tuning._replace(particles=1), key, theta)
+    path = shard.project(key, covariates, np.ones(1, np.int64), with_states=True)[1][..., 0]
+    yield Finding("compiles", None)
+    if not np.isfinite(path).all():
+        yield Finding(
+            "simulates",
+            f"it gives NaN or infinity at {dict(zip(space.names, theta[0].tolist(), strict=True))}",
+        )
+        return
+    yield Finding("simulates", None)
+
+    traced = TracedModel(plan.spec.model, plan.spec.covariates)
+    probe = Probe(plan.program, theta[0], covariates[-1], path, key)
+    for name, distribution in _distributions(traced):
+        with traced.explained(name):
+            yield Finding(f"{name} draws from its density", disagreement(distribution, probe, rng))
+    yield from _identities(traced, probe)
+    yield from _likelihoods(plan, traced, theta, Batch(path[0], covariates))
+
+
+def _distributions(model: TracedModel) -> Iterator[tuple[str, Distribution]]:
+    parent = rows("parents", model.dimension)
+    for method in filter(model.has, ("initial", "transition", "anchor", "proposal", "implied_state")):
+        for name, component in zip(model.state_names, model.law(method, parent), strict=True):
+            if not isinstance(component, Exactly):
+                yield (f"{method} ({name})" if model.dimension > 1 else method), component
+    yield "observation", model.distribution("observation", rows("states", model.dimension))
+
+
+def _identities(model: TracedModel, probe: Probe) -> Iterator[Finding]:
+    """What the optional methods claim exactly has to hold for every state that they draw."""
+    parent = rows("parents", model.dimension)
+    for method in filter(model.has, ("anchor", "implied_state")):
+        law, noise = model.law(method), TracedNoise()
+        state = draw(law, noise)
+        (gaps,) = probe.evaluate([log_likelihood(model, state) - log_density(law, state)], noise, 1000)
+        problem = (
+            None if _negligible(gaps - np.median(gaps)) else "as a function of x it is not proportional to it"
+        )
+        yield Finding(f"{method} matches observation", problem)
+    if all(map(model.has, NEEDS["fully-adapted"])):
+        law, noise = model.law("proposal", parent), TracedNoise()
+        state = draw(law, noise)
+        joint = log_density(model.law("transition", parent), state) + log_likelihood(model, state)
+        claimed = log_density(law, state) + model.distribution("predictive", parent).log_density(VALUE)
+        (gaps,) = probe.evaluate([joint - claimed], noise, 1000)
+        problem = None if _negligible(gaps) else "their product is not transition × observation"
+        yield Finding("proposal and predictive are exact", problem)
+
+
+def _negligible(gaps: Floats) -> bool:
+    return bool(np.mean(np.abs(gaps) < 1e-3) > 0.99)
+
+
+def _likelihoods(plan: Plan, model: TracedModel, theta: Floats, batch: Batch) -> Iterator[Finding]:
+    """Every method estimates the same likelihood, unless its proposal misses part of the state's range."""
+    spec = plan.spec
+
+    def estimates(method: Method) -> Floats:
+        program = write_program(spec.model, method, spec.covariates)
+        tuning, key = plan.tuning._replace(particles=PARTICLES), derive_key(spec.seed, "check", method)
+        return Shard(program, tuning, key, np.repeat(theta, FILTERS, axis=0)).log_likelihoods(batch)
+
+    baseline = estimates("bootstrap")
+    if not np.isfinite(baseline).any():
+        yield Finding("bootstrap filters its own data", "no particle survives")
+        return
+    expected = np.exp(baseline - baseline.max())
+    wanted: list[Method] = [method for method, needs in NEEDS.items() if all(map(model.has, needs))]
+    wanted += ["auxiliary"] * model.has("look_ahead") + ["unscented"] * model.has("pseudo_observation")
+    for method in dict.fromkeys([*supported_methods(spec.model, spec.covariates)[1:], *wanted]):
+        found = np.exp(np.minimum(estimates(method) - baseline.max(), 100))
+        error = np.sqrt((expected.var() + found.var()) / FILTERS) + 1e-5
+        agrees = abs(found.mean() - expected.mean()) <= SIGMAS * error
+        problem = (
+            None
+            if agrees
+            else f"its likelihood is {found.mean() / expected.mean():.3g} times the bootstrap's"
+        )
+        yield Finding(f"{method} agrees with bootstrap", problem)
