@@ -26,6 +26,17 @@ STARTED = "Ray runtime started"
 # Ray's defaults are fixed ports, which two nodes on one machine would fight over.
 OWN_PORTS = ["--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"]
 
+# The `ray` command. The variable that keeps Ray on loopback also turns off `ray start --address`,
+# so this one process has clusters turned on, and is told its address in place of looking it up.
+RAY_ON_LOOPBACK = """
+from ray._private import ray_constants, services
+ray_constants.ENABLE_RAY_CLUSTER = True
+services.node_ip_address_from_perspective = lambda *_: "127.0.0.1"
+from ray.scripts.scripts import main
+main()
+"""
+JOINING_RAY = [sys.executable, "-c", RAY_ON_LOOPBACK]
+
 
 def free_port():
     with socket.socket() as listener:
@@ -135,12 +146,13 @@ class RayCluster:
             folder = Path(stack.enter_context(short_folder()))
             self.env = loopback_environment(folder)
 
-            def start(name, cpus, *options):
-                command = ["ray", "start", "--block", f"--num-cpus={cpus}", "--object-store-memory=100000000"]
+            def start(name, ray, cpus, *options):
+                command = [*ray, "start", "--block", f"--num-cpus={cpus}", "--object-store-memory=100000000"]
                 return stack.enter_context(running([*command, *OWN_PORTS, *options], self.env, folder / name))
 
             self.head = start(
                 "head.log",
+                ["ray"],
                 self._head_cpus,
                 "--head",
                 f"--port={self._port}",
@@ -149,7 +161,7 @@ class RayCluster:
                 f"--ray-client-server-port={free_port()}",
             )
             self.head.wait_for_ray()
-            self.worker_node = start("worker.log", self._worker_cpus, f"--address={self.address}")
+            self.worker_node = start("worker.log", JOINING_RAY, self._worker_cpus, f"--address={self.address}")
             self.worker_node.wait_for_ray()
             self._stack = stack.pop_all()
         return self

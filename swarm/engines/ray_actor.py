@@ -18,7 +18,8 @@ BEATS_OF_SILENCE = 15  # counted, not timed, so that a driver that was suspended
 BEATS_TO_START = 180
 
 # An actor reserves no CPU: there may be more workers than cores, and background ones share them.
-_RemoteWorker: Any = ray.remote(num_cpus=0, concurrency_groups={PULSE: 1}, enable_task_events=False)(Worker)
+_OPTIONS: dict[str, Any] = {"num_cpus": 0, "concurrency_groups": {PULSE: 1}, "enable_task_events": False}
+_RemoteWorker: Any = ray.remote(**_OPTIONS)(Worker)
 _numbers = count()
 
 

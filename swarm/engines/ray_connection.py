@@ -9,7 +9,8 @@ from urllib.parse import urlsplit
 
 import ray
 from ray._private import auto_init_hook, services
-from ray._raylet import GcsClient
+from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
+from ray._raylet import GcsClient  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
 from swarm.engines.ray_driver import driver_settings, start_driver
@@ -19,6 +20,7 @@ from swarm.errors import EngineError, InputError
 
 CONNECT_SECONDS = START_SECONDS + 30
 REPLY_SECONDS = 10
+NO_TOKEN = "If it runs without one, set RAY_AUTH_MODE=disabled."
 
 _connecting = threading.Lock()
 _address: str | None = None  # as it was given to us
@@ -45,7 +47,7 @@ def connect(address: str | None) -> None:
     except (EngineError, InputError):
         raise
     except AuthenticationError as error:
-        raise EngineError(f"{place} wants another token. Set RAY_AUTH_TOKEN to the cluster's.") from error
+        raise EngineError(f"{place} needs its own token in RAY_AUTH_TOKEN. {NO_TOKEN}") from error
     except Exception as error:
         raise EngineError(f"{place} could not be joined: {str(error) or 'it took too long'}") from error
 
@@ -87,8 +89,10 @@ def _join(address: str) -> None:
     if not is_listening(host, port, REPLY_SECONDS):  # Ray itself would keep trying for minutes
         raise EngineError(f"No Ray cluster answers at {address}. Is its head running?")
     with driver_settings(on_loopback=host in ("localhost", "127.0.0.1", "::1")):
+        ensure_token_if_auth_enabled(create_token_if_missing=False)  # without one, the client aborts us
         nodes = GcsClient(address=address).get_all_node_info(timeout=REPLY_SECONDS)
-        if {node.hex() for node in nodes}.isdisjoint(services.find_node_ids()):
+        on_this_machine = services.find_node_ids()  # type: ignore[no-untyped-call]
+        if not any(node.hex() in on_this_machine for node in nodes):
             _own_node = LocalNode.guest_of(address)
         start_driver(address, _own_node.folder if _own_node else None)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import ray
 from ray._private import ray_constants, worker
-from ray._raylet import AuthenticationTokenLoader
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 _log = logging.getLogger(__name__)
 
@@ -43,6 +43,7 @@ def start_driver(address: str, node_folder: str | None) -> None:
     # Ray prints news of dead workers on standard output, where it would corrupt a command's JSON.
     worker.print_to_stdstream = _log_notice
     ray.init(address, _temp_dir=node_folder, log_to_driver=False, logging_level=logging.ERROR)
+    os.environ.pop("RAY_CLIENT_MODE", None)  # set by importing Ray, to its default
     if not reported_faults:
         faulthandler.disable()
     if sys.excepthook is worker.custom_excepthook:

@@ -51,6 +51,7 @@ def _start_node(parameters: dict[str, Any], folder: Path) -> dict[str, str]:
         os.environ["HOME"] = str(folder)
         (folder / "ray_bootstrap_config.yaml").write_text("{}")
 
+    from ray._private import utils
     from ray._private.node import Node
     from ray._private.parameter import RayParams
 
@@ -58,8 +59,10 @@ def _start_node(parameters: dict[str, Any], folder: Path) -> dict[str, str]:
         def start_api_server(self, **_: Any) -> None:
             """Even with the dashboard off, `ray.init` waits seconds for its server to start."""
 
-    settings = RayParams(temp_dir=str(folder), no_monitor=True, include_log_monitor=False, **parameters)
-    node = BareNode(settings, head=is_head, shutdown_at_exit=False)
+    # Told that the dashboard's packages are missing, the node runs a far lighter agent.
+    utils.get_dashboard_dependency_error = ImportError
+    parameters |= {"temp_dir": str(folder), "no_monitor": True, "include_log_monitor": False}
+    node = BareNode(RayParams(**parameters), head=is_head, shutdown_at_exit=False)
     return {"address": node.gcs_address, "folder": str(folder)}
 
 

@@ -22,7 +22,7 @@ def working_nodes() -> list[Node]:
     """The nodes that have CPUs and answer. Ray lists a dead node as alive for up to a minute."""
     listed = [
         Node(node["NodeID"], node["Resources"]["CPU"], node["NodeManagerAddress"], node["NodeManagerPort"])
-        for node in ray.nodes()
+        for node in ray.nodes()  # type: ignore[no-untyped-call]
         if node["Alive"] and node["Resources"].get("CPU")
     ]
     with ThreadPoolExecutor(32) as probes:
