@@ -1,0 +1,42 @@
+"""Puts the commands together."""
+
+from typing import Annotated
+
+import typer
+
+from service.cli.command import command
+from service.cli.forecast import forecast
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+for function in (forecast,):
+    app.command()(command(function))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"swarmcast {version('swarmcast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def swarm(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Probabilistic forecasts of a time series, from a swarm of particle filters.
+
+    Examples:
+      swarm forecast example:eurusd --prices --plot fan.png
+      swarm backtest example:nile --model local-level
+      swarm inspect prices.csv
+      swarm serve --demo
+    """
