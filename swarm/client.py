@@ -1,0 +1,235 @@
+"""A client of the service. Every request that it repeats is one that the service applies only once."""
+
+import json
+import math
+import os
+import random
+import time
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
+from urllib.parse import quote
+
+import httpx
+
+from swarm.errors import InputError, ObservationError, SwarmError
+
+_PASSING = {429, 502, 503, 504}
+_LONGEST_PAUSE = 10.0
+
+
+class Client:
+    """Talks to a running `swarm serve`. Answers are the JSON of its routes, as dicts and lists.
+
+    `api_key` defaults to the variable SWARM_API_KEY. A request that fails for a passing reason is tried
+    `retries` more times. One that the service refuses raises `InputError`, and any other failure `SwarmError`.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        api_key: str | None = None,
+        *,
+        timeout: float | None = 600.0,
+        retries: int = 5,
+    ) -> None:
+        key = (api_key or os.environ.get("SWARM_API_KEY", "")).strip()
+        if not (key.isascii() and key.isprintable()):
+            raise InputError("An API key has only printable ASCII characters.")
+        self._retries = retries
+        self._http = httpx.Client(
+            base_url=_checked_url(url),
+            headers={"Authorization": f"Bearer {key}"} if key else {},
+            timeout=httpx.Timeout(timeout, connect=10.0),
+        )
+
+    def create(self, name: str, model: str | None = None, **spec: Any) -> dict[str, Any]:
+        """Create a stream from the fields of a spec, unless it exists with that spec."""
+        return self._call("PUT", _path(name), json=spec | ({"model": model} if model else {}))
+
+    def stream(self, name: str) -> dict[str, Any] | None:
+        """The stream's spec and progress, or None if there is no such stream."""
+        response = self._send("GET", _path(name))
+        return None if response.status_code == 404 else _answer(response)
+
+    def streams(self) -> list[dict[str, Any]]:
+        return list(self._pages("/v1/streams", "streams"))
+
+    def delete(self, name: str) -> None:
+        """Delete a stream and its history, if it exists."""
+        if (response := self._send("DELETE", _path(name))).status_code not in (204, 404):
+            raise _refusal(response)
+
+    def update(
+        self,
+        name: str,
+        values: Any,
+        *,
+        times: Any = None,
+        covariates: Any = None,
+        idempotency_key: str | None = None,
+    ) -> dict[str, Any]:
+        """Send what `Swarm.update` takes, with `covariates` as named columns. All are taken, or none.
+
+        Give an `idempotency_key` of your own to make it safe to send values without times again later.
+        """
+        from swarm.coordinator.observations import Observations
+
+        names = _covariate_names(covariates)
+        new = Observations.of(values, times, covariates, names)
+        rows: list[dict[str, Any]] = [{"value": value} for value in _numbers(new.values)]
+        for row, label in zip(rows, [] if new.times is None else new.times.labels(), strict=False):
+            row["time"] = label
+        for row, own in zip(rows, new.covariates if names else [], strict=False):
+            row["covariates"] = dict(zip(names, _numbers(own), strict=True))
+        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+        return self._call("POST", _path(name, "observations"), json={"observations": rows}, headers=headers)
+
+    def forecast(
+        self,
+        name: str,
+        horizon: int = 1,
+        quantiles: Sequence[float] | None = None,
+        *,
+        covariates: Any = None,
+        state: bool = False,
+    ) -> dict[str, Any]:
+        """`covariates` are named columns, with a value for each future step."""
+        path, query = _path(name, "forecast"), _forecast_query(horizon, quantiles, state)
+        if covariates is None:
+            return self._call("GET", path, params=query)
+        columns = {column: _numbers(covariates[column]) for column in _covariate_names(covariates)}
+        return self._call("POST", path, params=query, json={"covariates": columns})
+
+    def events(
+        self, name: str, horizon: int = 1, quantiles: Sequence[float] | None = None, *, state: bool = False
+    ) -> Iterator[dict[str, Any]]:
+        """The present forecast, and then a new one after each update. It reconnects after a restart."""
+        path, query, last = _path(name, "events"), _forecast_query(horizon, quantiles, state), None
+        while True:
+            response = self._send("GET", path, stream=True, params=query)
+            try:
+                if not response.is_success:
+                    response.read()
+                    raise _refusal(response)
+                for line in response.iter_lines():
+                    if line.startswith("data: ") and line != last:
+                        yield json.loads((last := line).removeprefix("data: "))
+            except httpx.TransportError:
+                pass
+            finally:
+                response.close()
+            time.sleep(_pause(0))
+
+    def history(self, name: str) -> Iterator[dict[str, Any]]:
+        """Every observation, oldest first, with the forecast that was made before it."""
+        return self._pages(_path(name, "history"), "history")
+
+    def parameters(self, name: str) -> dict[str, Any]:
+        return self._call("GET", _path(name, "parameters"))
+
+    def diagnostics(self, name: str) -> dict[str, Any]:
+        return self._call("GET", _path(name, "diagnostics"))
+
+    def refresh(self, name: str, *, wait: bool = True) -> dict[str, Any]:
+        """Relearn the posterior now."""
+        return self._call("POST", _path(name, "refresh"), params={"wait": wait})
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _pages(self, path: str, items: str) -> Iterator[dict[str, Any]]:
+        query = {"limit": 1000}
+        while True:
+            page = self._call("GET", path, params=query)
+            yield from page[items]
+            if page["next"] is None:
+                return
+            query["after"] = page["next"]
+
+    def _call(self, method: str, path: str, **request: Any) -> dict[str, Any]:
+        return _answer(self._send(method, path, **request))
+
+    def _send(self, method: str, path: str, stream: bool = False, **parts: Any) -> httpx.Response:
+        request, attempt = self._http.build_request(method, path, **parts), 0
+        while True:
+            try:
+                response = self._http.send(request, stream=stream)
+            except httpx.TransportError as error:
+                if attempt >= self._retries:
+                    raise SwarmError(
+                        f"The service at {request.url.netloc.decode()} does not answer ({error}). "
+                        "Is `swarm serve` running there?"
+                    ) from None
+                time.sleep(_pause(attempt))
+            else:
+                if response.status_code not in _PASSING or attempt >= self._retries:
+                    return response
+                response.close()
+                time.sleep(_pause(attempt, response.headers.get("Retry-After", "")))
+            attempt += 1
+
+
+def _checked_url(url: str) -> httpx.URL:
+    try:
+        if (parsed := httpx.URL(url)).scheme in ("http", "https") and parsed.host:
+            return parsed
+    except httpx.InvalidURL:
+        pass
+    raise InputError(f"{url!r} is not the address of a service, such as http://127.0.0.1:8000.")
+
+
+def _path(name: str, *below: str) -> str:
+    if "/" in name or not name.strip("."):  # quoting would not keep these from changing the route
+        raise InputError(f"{name!r} cannot name a stream. Use letters, digits, '.', '_' and '-'.")
+    return "/".join(["/v1/streams", quote(name, safe=""), *below])
+
+
+def _covariate_names(covariates: Any) -> list[str]:
+    if covariates is not None and not hasattr(covariates, "keys"):
+        raise InputError("Give covariates by name: as a dict of columns, or a DataFrame.")
+    return [] if covariates is None else list(covariates)
+
+
+def _numbers(values: Iterable[float]) -> list[float | None]:
+    numbers = [float(value) for value in values]
+    for position in (position for position, number in enumerate(numbers) if math.isinf(number)):
+        raise ObservationError(position, "a number is infinite")
+    return [None if math.isnan(number) else number for number in numbers]
+
+
+def _forecast_query(horizon: int, quantiles: Sequence[float] | None, state: bool) -> Mapping[str, Any]:
+    levels = {} if quantiles is None else {"quantiles": ",".join(map(str, quantiles))}
+    return {"horizon": horizon, "state": state, **levels}
+
+
+def _pause(attempt: int, asked: str = "") -> float:
+    """With jitter, so that clients that were turned away together do not come back together."""
+    seconds = max(0.25 * 2.0 ** min(attempt, 10), int(asked) if asked.isdecimal() else 0)
+    return min(seconds, _LONGEST_PAUSE) * random.uniform(1, 1.25)
+
+
+def _answer(response: httpx.Response) -> dict[str, Any]:
+    if not response.is_success or "json" not in response.headers.get("Content-Type", ""):
+        raise _refusal(response)
+    answer: dict[str, Any] = response.json()
+    return answer
+
+
+def _refusal(response: httpx.Response) -> SwarmError:
+    status = response.status_code
+    if response.headers.get("Content-Type") != "application/problem+json":
+        place = response.url.netloc.decode()
+        return SwarmError(f"{place} answered {status} {response.reason_phrase}, and not as Swarmcast would.")
+    problem = response.json()
+    if status in _PASSING or status >= 500:
+        return SwarmError(problem["detail"])
+    if row := problem.get("row"):
+        return ObservationError(row - 1, problem["detail"].removeprefix(f"row {row}: "))
+    return InputError(problem["detail"])
