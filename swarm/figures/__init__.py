@@ -1,0 +1,1 @@
+"""Figures, drawn with Matplotlib but without pyplot: they need no display and share no state."""

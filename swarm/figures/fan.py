@@ -1,0 +1,48 @@
+"""The fan chart: recent values, and the forecast's bands after them."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from swarm.figures.canvas import ACCENT, BANDS, INK, add_legend, dress, mark_time_axis, new_figure, positions
+from swarm.numerics.arrays import Floats
+from swarm.tables.times import Times
+
+PAST_PER_STEP = 5  # so that the fan has a sixth of the width
+LEAST_PAST = 30
+
+
+def fan_chart(
+    model: str,
+    values: Floats,
+    times: Times | None,
+    future_times: Times | None,
+    levels: tuple[float, ...],
+    quantiles: Floats,
+) -> Figure:
+    """`quantiles` are steps × levels, and the levels lie evenly around the median."""
+    horizon = len(quantiles)
+    past = values[-max(LEAST_PAST, PAST_PER_STEP * horizon) :]
+    if times is not None and future_times is not None and len(past):
+        places, label = positions(times[-len(past) :].join(future_times)), ""
+    else:
+        places, label = np.arange(1 - len(past), horizon + 1), "Steps from now"
+
+    figure = new_figure(f"Forecast by {model}", 9, 4.6)
+    axes = figure.subplots()
+    dress(axes, f"{horizon} step{'s' * (horizon > 1)} ahead")
+    axes.plot(places[: len(past)], past, color=INK, linewidth=1.3, marker=".", markersize=3, label="Observed")
+
+    # The fan opens from the last value, which gives even a single step some width.
+    joined = len(past) > 0 and not np.isnan(past[-1])
+    fan = np.vstack([np.full(len(levels), past[-1]), quantiles]) if joined else quantiles
+    ahead, middle = places[-len(fan) :], len(levels) // 2
+    axes.plot(ahead, fan[:, middle], color=ACCENT, linewidth=1.6, label="Median")
+    for depth, colour in reversed(list(zip(range(middle), BANDS, strict=False))):
+        share, low, high = levels[-1 - depth] - levels[depth], fan[:, depth], fan[:, -1 - depth]
+        width = 0 if len(fan) > 1 else 24
+        axes.fill_between(
+            ahead, low, high, color=colour, lw=width, zorder=1 + depth / 10, label=f"{share:.0%}"
+        )
+    mark_time_axis(axes, places, label)
+    add_legend(axes)
+    return figure
