@@ -4,8 +4,13 @@ from typing import Annotated
 
 import typer
 
+from service.cli.backtest import backtest
 from service.cli.command import command
+from service.cli.fit import fit
 from service.cli.forecast import forecast
+from service.cli.inspect import inspect
+from service.cli.models import models
+from service.cli.simulate import simulate
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -14,7 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"]},
 )
 
-for function in (forecast,):
+for function in (forecast, backtest, fit, inspect, simulate, models):
     app.command()(command(function))
 
 

@@ -1,14 +1,12 @@
 """Runs a command's work for each series and model, on one engine. One failure does not stop the rest."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any, Generic, Protocol, TypeAlias, TypeVar, cast
+from typing import Any, Generic, Protocol, TypeVar, cast
 
-import typer
-
-from service.cli.command import BAD_INPUT, EXPECTED_ERRORS, explained
+from service.cli.command import EXPECTED_ERRORS, explained, fail_if_any
 from service.cli.hints import hint_for
 from service.cli.options import EngineOptions, ReaderOptions, SpecOptions
 from service.cli.progress import Board
@@ -37,7 +35,11 @@ class Result(Protocol):
 
 
 R = TypeVar("R", bound=Result)
-Work: TypeAlias = Callable[[Plan, Observations, Engine, Progress], R]
+Made = TypeVar("Made", covariant=True)
+
+
+class Work(Protocol[Made]):
+    def __call__(self, plan: Plan, data: Observations, engine: Engine, *, progress: Progress) -> Made: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +78,7 @@ class Batch(Generic[R]):
         for job, result in self.finished:
             for warning in result.warnings:
                 warn(_prefixed(job.label, warning))
-        if failures := len(self.entries) - len(self.jobs):
-            complain(f"{failures} of {len(self.entries)} failed.")
-            raise typer.Exit(BAD_INPUT)
+        fail_if_any(len(self.entries) - len(self.jobs), len(self.entries))
 
 
 def prepare(files: Sequence[str], reader: ReaderOptions, spec: SpecOptions) -> Batch[Any]:
@@ -140,11 +140,10 @@ def run(batch: Batch[R], options: EngineOptions, work: Work[R]) -> None:
 
 def _attempt(job: Job, work: Work[R], engine: Engine, board: Board) -> R:
     reading = job.reading
+    data = Observations(reading.values, reading.times, reading.covariates)
     with board.bar(job.label) as progress:
         try:
-            return work(
-                job.plan, Observations(reading.values, reading.times, reading.covariates), engine, progress
-            )
+            return work(job.plan, data, engine, progress=progress)
         except ObservationError as error:
             raise placed(error, reading) from None
 

@@ -44,6 +44,13 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def fail_if_any(failures: int, of: int) -> None:
+    """End a command that went on past its failures."""
+    if failures:
+        complain(f"{failures} of {of} failed.")
+        raise typer.Exit(BAD_INPUT)
+
+
 def explained(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory. Use fewer filters or particles."

@@ -59,9 +59,12 @@ def _columns(table: Table, options: ReaderOptions, covariates: Sequence[str]) ->
 
 def placed(error: ObservationError, reading: Reading) -> InputError:
     """The error by the file's own row, which titles, headers and sorting have moved."""
-    at = error.position
-    when = "" if reading.times is None else f" ({reading.times[at : at + 1].labels()[0]})"
-    return InputError(f"row {reading.rows[at]}{when}: {error.problem}")
+    when = f" ({time})" if (time := time_at(reading, error.position)) else ""
+    return InputError(f"row {reading.rows[error.position]}{when}: {error.problem}")
+
+
+def time_at(reading: Reading, index: int) -> str | None:
+    return None if reading.times is None else reading.times[index : index + 1].labels()[0]
 
 
 def title_of(file: str, reading: Reading) -> str:
