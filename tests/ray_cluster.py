@@ -61,6 +61,7 @@ def loopback_environment(folder):
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "PYTHONUNBUFFERED": "1",
         "SWARM_CACHE": os.environ.get("SWARM_CACHE") or str(user_cache_path("swarmcast")),
+        "TMPDIR": str(folder),
         "RAY_TMPDIR": str(folder),
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
@@ -161,7 +162,9 @@ class RayCluster:
                 f"--ray-client-server-port={free_port()}",
             )
             self.head.wait_for_ray()
-            self.worker_node = start("worker.log", JOINING_RAY, self._worker_cpus, f"--address={self.address}")
+            self.worker_node = start(
+                "worker.log", JOINING_RAY, self._worker_cpus, f"--address={self.address}"
+            )
             self.worker_node.wait_for_ray()
             self._stack = stack.pop_all()
         return self

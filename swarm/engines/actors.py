@@ -117,6 +117,9 @@ class RayEngine(_ActorEngine):
 
 def _result(message: bytes) -> Any:
     reply: Reply = pickle.loads(message)
-    if reply.error:
-        raise reply.error
-    return reply.result
+    try:
+        if reply.error:
+            raise reply.error
+        return reply.result
+    finally:
+        del reply  # or error and traceback would form a cycle, which keeps the call's shards alive

@@ -59,7 +59,7 @@ def _start_node(parameters: dict[str, Any], folder: Path) -> dict[str, str]:
         def start_api_server(self, **_: Any) -> None:
             """Even with the dashboard off, `ray.init` waits seconds for its server to start."""
 
-    # Told that the dashboard's packages are missing, the node runs a far lighter agent.
+    # Told that the dashboard's packages are missing, the node runs an agent that serves nothing.
     utils.get_dashboard_dependency_error = ImportError
     parameters |= {"temp_dir": str(folder), "no_monitor": True, "include_log_monitor": False}
     node = BareNode(RayParams(**parameters), head=is_head, shutdown_at_exit=False)
