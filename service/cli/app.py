@@ -34,7 +34,10 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def swarm(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option(
+            "--version", metavar="", callback=_print_version, is_eager=True, help="Show the version."
+        ),
     ] = False,
 ) -> None:
     """Probabilistic forecasts of a time series, from a swarm of particle filters.

@@ -20,7 +20,7 @@ def backtest(
     out: Annotated[Path | None, option("FILE", "Save each score as .csv, or the summary as .json.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Score the forecasts that would have been made, each from the past alone.
+    """Score past forecasts, each made from the data before it.
 
     Examples:
       swarm backtest example:nile --model local-level --plot backtest.png

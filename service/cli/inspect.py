@@ -15,7 +15,7 @@ ROWS_AT_EACH_END = 3
 
 
 def inspect(files: Files, reader: ReaderOptions, as_json: Json = False) -> None:
-    """Show how a file is read: which columns, which times, and what was assumed.
+    """Show how a file is read, and what was assumed.
 
     Examples:
       swarm inspect example:eurusd

@@ -2,17 +2,19 @@
 
 import re
 import tempfile
+import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from service.cli.terminal import json_text, note, print_data
+from service.cli.terminal import harmless, json_text, note, print_data
 from swarm.errors import InputError
 from swarm.tables.export import csv_text
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from service.cli.batch import Batch, Job, R
 
@@ -44,13 +46,12 @@ class Outputs:
             if self.out.suffix.lower() == ".json":
                 write(self.out, json_text(batch.to_json()))
             elif out_each:
-                for path, result in _paths(self.out, batch):
-                    write(path, frame_text(result.to_frame()))
+                for path, job in _paths(self.out, batch):
+                    write(path, frame_text(batch.results[job].to_frame()))
             else:
                 write(self.out, frame_text(_long_table(batch)))
-        for path, result in _paths(self.plot, batch) if self.plot else ():
-            result.plot().savefig(path)
-            note(f"Wrote {path}.")
+        for path, job in _paths(self.plot, batch) if self.plot else ():
+            _save_figure(path, batch.results[job].plot(), job.reading.column)
         if self.as_json:
             print_data(json_text(batch.to_json()))
         else:
@@ -87,6 +88,16 @@ def _check_writable(path: Path, inputs: Collection[Path]) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
+def _save_figure(path: Path, figure: "Figure", series: str) -> None:
+    from swarm.figures.canvas import name_series
+
+    name_series(figure, harmless(series)[:30])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the name may be in a script that the font lacks
+        figure.savefig(path)
+    note(f"Wrote {path}.")
+
+
 def _long_table(batch: "Batch[R]") -> "pd.DataFrame":
     import pandas as pd
 
@@ -96,12 +107,12 @@ def _long_table(batch: "Batch[R]") -> "pd.DataFrame":
     return pd.concat(named(job, result.to_frame().reset_index()) for job, result in batch.finished)
 
 
-def _paths(path: Path, batch: "Batch[R]") -> "Sequence[tuple[Path, R]]":
+def _paths(path: Path, batch: "Batch[R]") -> "Sequence[tuple[Path, Job]]":
     """Of several results each gets a file: fan.png becomes fan-USD.png and fan-GBP.png."""
-    paths: dict[str, tuple[Path, R]] = {}
-    for job, result in batch.finished:
+    paths: dict[str, tuple[Path, Job]] = {}
+    for job in batch.jobs:
         stem = "-".join([path.stem, *re.findall(r"\w+", job.label[-60:])])
         while stem.casefold() in paths:
             stem += f"-{len(paths) + 1}"
-        paths[stem.casefold()] = path.with_stem(stem), result
+        paths[stem.casefold()] = path.with_stem(stem), job
     return list(paths.values())

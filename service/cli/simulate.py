@@ -27,7 +27,9 @@ def simulate(
     out: Annotated[Path | None, option("FILE", "Save the series as .csv or .json.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Make a series from a model, with its hidden state. Into a pipe or a file it goes as CSV.
+    """Make a series from a model, with its hidden state.
+
+    Into a pipe or a file it goes as CSV.
 
     Examples:
       swarm simulate --model sv --length 500 --out returns.csv

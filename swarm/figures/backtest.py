@@ -28,8 +28,9 @@ def backtest_figure(
     figure = canvas.new_figure(f"Backtest of {model}", 9, 6.8)
     series, histogram = figure.subplots(2, height_ratios=(2, 1))
     canvas.dress(series, "One step ahead")
-    places = start + 1 + np.arange(len(values)) if times is None else canvas.positions(times)
-    scored = np.where(np.isnan(pit)[:, np.newaxis] & ~np.isnan(values)[:, np.newaxis], np.nan, quantiles)
+    places = np.arange(len(values)) + (start + 1 if times is None else 0)
+    unforeseen = np.isnan(pit) & ~np.isnan(values)  # such as the first value of a random walk
+    scored = np.where(unforeseen[:, np.newaxis], np.nan, quantiles)
 
     size = 10 if len(values) < CROWDED else 2.5
     series.scatter(places, values, size, INK, linewidths=0, zorder=2, label="Observed")
@@ -40,7 +41,7 @@ def backtest_figure(
     breached, expected = pit < levels[0], levels[0] * np.count_nonzero(~np.isnan(pit))
     label = f"Below the {levels[0]:.0%} quantile: {breached.sum():,} (expected {expected:,.1f})"
     series.scatter(places[breached], values[breached], 22, ALARM, "v", linewidths=0, zorder=3, label=label)
-    canvas.mark_time_axis(series, places, "Observation" if times is None else "")
+    canvas.mark_steps(series, times, "Observation")
     canvas.add_legend(series)
 
     _draw_pits(histogram, pit[~np.isnan(pit)])

@@ -1,20 +1,26 @@
 """What the figures have in common: their colours, their frame and their time axis."""
 
 import io
-from typing import Any
+from collections.abc import Sequence
+from datetime import UTC
+from typing import TypeAlias
 
 import numpy as np
+from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
+from swarm.numerics.arrays import Floats
 from swarm.tables.times import Times
 
 INK, MUTED, GRID = "#1b2433", "#5d6879", "#e6e9ee"
 ACCENT, ALARM = "#1f5fbf", "#c8372d"
 BANDS = ("#dce8f8", "#b4cdf0", "#7fa9e3")  # from the widest to the narrowest
+CLOSEST_TICKS = 0.06  # of the axis
+
+_Ticks: TypeAlias = tuple[Floats, Sequence[float], list[str]]  # the times, the ticks among them, their labels
 
 
 class Canvas(Figure):
@@ -27,9 +33,17 @@ class Canvas(Figure):
 
 
 def new_figure(title: str, width: float, height: float) -> Figure:
-    figure = Canvas((width, height), dpi=140, layout="constrained", facecolor="white")
-    figure.suptitle(title, x=0.01, ha="left", color=INK, size=13, weight="bold", parse_math=False)
+    figure = Canvas(
+        (width, height), dpi=140, layout=ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.12), facecolor="white"
+    )
+    figure.suptitle(title, x=0.014, ha="left", color=INK, size=13, weight="bold", parse_math=False)
     return figure
+
+
+def name_series(figure: Figure, name: str) -> None:
+    """Put the series' name before the title, for a caller who knows it."""
+    title = figure.texts[0]
+    title.set_text(f"{name}  ·  {title.get_text()}")
 
 
 def dress(axes: Axes, title: str = "") -> None:
@@ -59,17 +73,31 @@ def add_legend(axes: Axes) -> None:
     )
 
 
-def positions(times: Times) -> NDArray[Any]:
-    return times.ticks if times.kind == "number" else times.ticks.astype("datetime64[us]")
+def mark_steps(axes: Axes, times: Times | None, label: str) -> None:
+    """Label an axis whose places are 0, 1, 2 and so on for the times, so that weekends leave no gaps.
 
-
-def mark_time_axis(axes: Axes, places: NDArray[Any], label: str = "") -> None:
-    if np.issubdtype(places.dtype, np.datetime64):
-        locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-        axes.ticklabel_format(axis="x", useOffset=False)
-    axes.set_xlabel(label, color=MUTED, size=9)
+    Without times the places stand for themselves, and `label` says what they count.
+    """
     axes.margins(x=0.01)
+    numbers = MaxNLocator(integer=True, steps=[1, 2, 5, 10])
+    if times is None or len(times) < 2:
+        axes.xaxis.set_major_locator(numbers)
+        axes.set_xlabel(label, color=MUTED, size=9)
+        return
+    moments, ticks, labels = _number_ticks(times, numbers) if times.kind == "number" else _date_ticks(times)
+    places = np.interp(ticks, moments, np.arange(len(moments)), left=np.nan, right=np.nan)
+    # Of the ticks that fall in one night or weekend, only the last has room.
+    kept = ~np.isnan(places) & ~(np.diff(places, append=np.inf) < CLOSEST_TICKS * len(moments))
+    axes.set_xticks(places[kept], np.array(labels)[kept].tolist())
+
+
+def _number_ticks(times: Times, locator: MaxNLocator) -> _Ticks:
+    ticks = locator.tick_values(times.ticks[0], times.ticks[-1])
+    return times.ticks.astype(float), ticks, [f"{tick:.0f}" for tick in ticks]
+
+
+def _date_ticks(times: Times) -> _Ticks:
+    moments = times.ticks.astype("datetime64[us]")
+    locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+    ticks = locator.tick_values(*(moment.replace(tzinfo=UTC) for moment in moments[[0, -1]].tolist()))
+    return dates.date2num(moments), ticks, dates.ConciseDateFormatter(locator).format_ticks(ticks)

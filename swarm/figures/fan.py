@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from swarm.figures.canvas import ACCENT, BANDS, INK, add_legend, dress, mark_time_axis, new_figure, positions
+from swarm.figures.canvas import ACCENT, BANDS, INK, add_legend, dress, mark_steps, new_figure
 from swarm.numerics.arrays import Floats
 from swarm.tables.times import Times
 
@@ -22,14 +22,13 @@ def fan_chart(
     """`quantiles` are steps × levels, and the levels lie evenly around the median."""
     horizon = len(quantiles)
     past = values[-max(LEAST_PAST, PAST_PER_STEP * horizon) :]
-    if times is not None and future_times is not None and len(past):
-        places, label = positions(times[-len(past) :].join(future_times)), ""
-    else:
-        places, label = np.arange(1 - len(past), horizon + 1), "Steps from now"
+    dated = None if times is None or future_times is None else times[-len(past) :].join(future_times)
+    places = np.arange(1 - len(past), horizon + 1) if dated is None else np.arange(len(dated))
 
     figure = new_figure(f"Forecast by {model}", 9, 4.6)
     axes = figure.subplots()
-    dress(axes, f"{horizon} step{'s' * (horizon > 1)} ahead")
+    origin = "" if times is None else f" of {times[-1:].labels()[0]}"
+    dress(axes, f"{horizon:,} step{'s' * (horizon > 1)} ahead{origin}")
     axes.plot(places[: len(past)], past, color=INK, linewidth=1.3, marker=".", markersize=3, label="Observed")
 
     # The fan opens from the last value, which gives even a single step some width.
@@ -43,6 +42,6 @@ def fan_chart(
         axes.fill_between(
             ahead, low, high, color=colour, lw=width, zorder=1 + depth / 10, label=f"{share:.0%}"
         )
-    mark_time_axis(axes, places, label)
+    mark_steps(axes, dated, "Steps from now")
     add_legend(axes)
     return figure
