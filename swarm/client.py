@@ -22,7 +22,7 @@ class Client:
     """Talks to a running `swarm serve`. Answers are the JSON of its routes, as dicts and lists.
 
     `api_key` defaults to the variable SWARM_API_KEY. A request that fails for a passing reason is tried
-    `retries` more times. One that the service refuses raises `InputError`, and any other failure `SwarmError`.
+    `retries` more times. A refusal raises `InputError`, and any other failure `SwarmError`.
     """
 
     def __init__(

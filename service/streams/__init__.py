@@ -1,0 +1,1 @@
+"""Live streams: the order of their updates, their refreshes, and their recovery from the store."""
