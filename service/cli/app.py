@@ -10,6 +10,8 @@ from service.cli.fit import fit
 from service.cli.forecast import forecast
 from service.cli.inspect import inspect
 from service.cli.models import models
+from service.cli.push import push
+from service.cli.serve import serve
 from service.cli.simulate import simulate
 
 app = typer.Typer(
@@ -19,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"]},
 )
 
-for function in (forecast, backtest, fit, inspect, simulate, models):
+for function in (forecast, backtest, fit, inspect, simulate, models, serve, push):
     app.command()(command(function))
 
 

@@ -13,7 +13,7 @@ def forecast(
     engine: EngineOptions,
     horizon: Annotated[int | None, option("N", "How many steps ahead. Default 10.")] = None,
     quantiles: Annotated[str | None, option("LEVELS", "Default 0.01,0.05,0.5,0.95,0.99.")] = None,
-    state: Annotated[bool, option("", "Forecast the hidden state too.", "--state")] = False,
+    state: Annotated[bool, option(None, "Forecast the hidden state too.", "--state")] = False,
     future: Annotated[str | None, option("FILE", "The covariates of the steps ahead, a row each.")] = None,
     plot: Plot = None,
     out: Annotated[Path | None, option("FILE", "Save the forecast as .csv or .json.")] = None,

@@ -10,8 +10,10 @@ FILE_HELP = "CSV, TSV, JSON or Excel; - for standard input; example:eurusd or ex
 
 
 def _in_panel(panel: str) -> Any:
-    def option(metavar: str, text: str, *flags: str) -> Any:
-        return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+    def option(metavar: str | None, text: str, *flags: str) -> Any:
+        return typer.Option(
+            *flags, metavar=metavar or "", help=text, rich_help_panel=panel, show_default=False
+        )
 
     return option
 
@@ -23,7 +25,7 @@ _swarm = _in_panel("The swarm")
 _engine = _in_panel("Where it runs")
 
 Files = Annotated[list[str], typer.Argument(metavar="FILE", help=FILE_HELP, show_default=False)]
-Json = Annotated[bool, option("", "Print JSON instead of tables.", "--json")]
+Json = Annotated[bool, option(None, "Print JSON instead of tables.", "--json")]
 Plot = Annotated[Path | None, option("FILE", "Save a figure as .png, .svg or .pdf.")]
 ModelFiles = Annotated[list[Path] | None, _model("FILE.py", "Load your own models; repeats.")]
 Priors = Annotated[
@@ -35,7 +37,7 @@ Seed = Annotated[int | None, _model("N", "The same seed gives the same numbers. 
 @dataclass(frozen=True)
 class ReaderOptions:
     column: Annotated[list[str] | None, _reading("NAME", "The series to read; repeats.")] = None
-    all_columns: Annotated[bool, _reading("", "Read every column of numbers.", "--all-columns")] = False
+    all_columns: Annotated[bool, _reading(None, "Read every column of numbers.", "--all-columns")] = False
     time_column: Annotated[str | None, _reading("NAME", "The column of times, or none.")] = None
     covariate: Annotated[list[str] | None, _reading("NAME", "A further column for the model; repeats.")] = (
         None
@@ -50,7 +52,9 @@ class ReaderOptions:
 
 @dataclass(frozen=True)
 class SpecOptions:
-    prices: Annotated[bool, _model("", "The values are prices: model their log returns.", "--prices")] = False
+    prices: Annotated[bool, _model(None, "The values are prices: model their log returns.", "--prices")] = (
+        False
+    )
     model: Annotated[
         list[str] | None, _model("NAME", "One of `swarm models`; repeats. For prices the default is returns.")
     ] = None

@@ -19,7 +19,8 @@ from swarm.numerics.jit import cache_folder
 class Board:
     """A bar for each piece of work in hand. It draws only on a terminal, and leaves nothing behind."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, compiles: bool = True) -> None:
+        self._compiles = compiles
         self._bars = bars.Progress(
             bars.SpinnerColumn(),
             bars.TextColumn("{task.description}", markup=False),
@@ -36,11 +37,8 @@ class Board:
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
-        folder = cache_folder()
-        if folder is None:
-            note("Compiling the filters. Set SWARM_CACHE to a writable folder to keep them for next time.")
-        elif not any(folder.rglob("*.nbi")):
-            note("Compiling the filters for this machine. That takes a while, but only the first time.")
+        if self._compiles:
+            _announce_compilation()
         if not self._bars.disable:
             self._exits.enter_context(self._bars)
             self._exits.enter_context(event.install_listener("numba:compile", _Compilation(self._bars)))
@@ -65,6 +63,14 @@ class Board:
             yield report
         finally:
             self._bars.remove_task(task)
+
+
+def _announce_compilation() -> None:
+    """In words too, for logs, and for Ray's workers, whose compiling this process cannot see."""
+    if (folder := cache_folder()) is None:
+        note("Compiling the filters. Set SWARM_CACHE to a writable folder to keep them for next time.")
+    elif not any(folder.rglob("*.nbi")):
+        note("Compiling the filters for this machine. That takes a while, but only the first time.")
 
 
 class _Compilation(event.Listener):  # type: ignore[misc]

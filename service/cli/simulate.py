@@ -52,8 +52,9 @@ def simulate(
         model, length, priors=assignments("--prior", prior), covariates=given, seed=seed or 0
     )
     parameters = frame.attrs["parameters"]
-    frame = frame if given is None else frame.join(given, lsuffix="_simulated")
     frame.insert(0, "step", range(1, length + 1), allow_duplicates=True)
+    for name, column in () if given is None else given.items():
+        frame[f"covariate_{name}" if name in frame else name] = column
     note("Parameters: " + ", ".join(f"{name}={number(value, 6)}" for name, value in parameters.items()))
 
     def as_document() -> str:

@@ -40,7 +40,7 @@ def backtest_figure(
         series.fill_between(places, *bounds, color=colour, lw=0, step="mid", label=f"{1 - 2 * low:.0%}")
     breached, expected = pit < levels[0], levels[0] * np.count_nonzero(~np.isnan(pit))
     label = f"Below the {levels[0]:.0%} quantile: {breached.sum():,} (expected {expected:,.1f})"
-    series.scatter(places[breached], values[breached], 22, ALARM, "v", linewidths=0, zorder=3, label=label)
+    series.scatter(places[breached], values[breached], 22, ALARM, marker="v", lw=0, zorder=3, label=label)
     canvas.mark_steps(series, times, "Observation")
     canvas.add_legend(series)
 

@@ -1,5 +1,8 @@
 """What the figures have in common: their colours, their frame and their time axis."""
 
+# Matplotlib's dates have no annotations.
+# mypy: disable-error-code="no-untyped-call"
+
 import io
 from collections.abc import Sequence
 from datetime import UTC

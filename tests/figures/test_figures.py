@@ -47,7 +47,7 @@ def test_the_fan_copes_with_little_history(values):
 
 def test_ticks_stay_apart_where_nights_are_left_out():
     hours = pd.date_range("2024-03-07", "2024-03-12", freq="h")
-    times = Times.parse(hours[(hours.hour >= 9) & (hours.hour < 17) & (hours.weekday < 5)])
+    times = Times.parse(hours[(hours.hour >= 9) & (hours.hour < 17) & (hours.day_of_week < 5)])
     figure = fan_chart("m", np.ones(len(times) - 2), times[:-2], times[-2:], LEVELS, np.ones((2, 7)))
     places = figure.axes[0].get_xticks()
     assert len(places) > 1 and np.diff(places).min() > 1

@@ -2,6 +2,8 @@ import json
 import shlex
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -34,9 +36,6 @@ def cli(tmp_path, monkeypatch):
 @pytest.fixture
 def rates(cli):
     """Prices on weekdays: two sound columns, and one that falls below zero in row 12."""
-    import numpy as np
-    import pandas as pd
-
     walks = np.exp(np.random.default_rng(0).normal(0, 0.01, (60, 3)).cumsum(axis=0))
     frame = pd.DataFrame(walks, pd.bdate_range("2024-01-01", periods=60, name="date"), ["USD", "OIL", "GBP"])
     frame.iloc[10, 1] = -5

@@ -66,7 +66,7 @@ def test_prices_and_returns_taken_for_each_other_are_noticed(cli, rates):
 
 def test_out_and_plot_write_files(cli):
     forecast = cli.json(f"{NILE} --horizon 2 --out forecast.csv --plot fan.png")
-    table = pd.read_csv("forecast.csv", float_precision="round_trip")
+    table = pd.read_csv("forecast.csv")
     assert table["time"].tolist() == [1971, 1972]
     assert table["quantiles.0.5"].tolist() == [step["quantiles"]["0.5"] for step in forecast["steps"]]
     assert Path("fan.png").read_bytes().startswith(b"\x89PNG")
