@@ -5,6 +5,7 @@ from functools import cache
 from fastapi import FastAPI
 
 from service.api import forecasts, history, observations, operations, reports, streams
+from service.api.dashboard import dashboard_router
 from service.api.guards import Guard
 from service.api.observing import Observer
 from service.api.openapi import openapi_document
@@ -24,6 +25,7 @@ def create_app(registry: Registry, settings: Settings) -> FastAPI:
     app.state.registry = registry
     for module in (forecasts, observations, streams, history, reports, operations):
         app.include_router(module.router)
+    app.include_router(dashboard_router(needs_key=bool(settings.key)))
     handle_errors(app)
     app.add_middleware(Guard, settings=settings)
     app.add_middleware(Observer, metrics=registry.runtime.metrics)

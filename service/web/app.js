@@ -1,0 +1,114 @@
+// Decides what the page shows: the key prompt, the welcome, or the stream that the address names.
+
+import { Problem, apiKey, listStreams } from "./api.js";
+import { setUpCreateForm } from "./create-form.js";
+import { setUpDataForms } from "./data-forms.js";
+import { byId, update } from "./dom.js";
+import { onSubmit, report, reset } from "./forms.js";
+import { Poll } from "./poll.js";
+import { setUpActions } from "./stream-actions.js";
+import { showStreamList } from "./stream-list.js";
+import { clearStream, showFailure, showStream } from "./stream-view.js";
+import { loadStream } from "./stream-loader.js";
+
+let streams = [];
+let current = null; // the name of the stream in view
+let shown = null; // what was last loaded of it
+
+const listPoll = new Poll(3, async (wanted) => {
+  try {
+    const listed = await listStreams();
+    if (!wanted()) return;
+    streams = listed;
+    byId("offline").hidden = true;
+    byId("workspace").hidden = false;
+    followAddress();
+  } catch (error) {
+    if (wanted()) explain(error);
+  }
+});
+
+const streamPoll = new Poll(1, async (wanted) => {
+  try {
+    const loaded = await loadStream(current, Number(byId("horizon").value), shown);
+    if (!wanted() || loaded === shown) return;
+    showStream((shown = loaded));
+    streams = streams.map((stream) => (stream.name === current ? loaded.stream : stream));
+    showStreamList(streams, current);
+  } catch (error) {
+    if (!wanted()) return;
+    shown = null;
+    if (error.status === 404) listPoll.now();
+    else if (error.status > 401) showFailure(error.message);
+    else explain(error);
+  }
+});
+
+function followAddress() {
+  const named = streams.find((stream) => `#${stream.name}` === location.hash) ?? streams[0];
+  const name = named?.name ?? null;
+  history.replaceState(null, "", name ? `#${name}` : location.pathname);
+  byId("welcome").hidden = name !== null;
+  showStreamList(streams, name);
+  if (name !== current) view(name);
+}
+
+function view(name) {
+  [current, shown] = [name, null];
+  document.title = name ? `${name} · Swarmcast` : "Swarmcast";
+  clearStream(name);
+  if (name) streamPoll.now();
+  else streamPoll.stop();
+}
+
+function explain(error) {
+  if (!(error instanceof Problem)) throw error;
+  if (error.status === 401) return askForKey(apiKey.get() ? error.message : "");
+  update(byId("offline"), `${error.message} What is shown may be out of date. Trying again…`);
+  byId("offline").hidden = false;
+}
+
+function askForKey(reason) {
+  apiKey.forget();
+  listPoll.stop();
+  view(null);
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  for (const id of ["workspace", "offline", "forget-key"]) byId(id).hidden = true;
+  byId("key-view").hidden = false;
+  reset(byId("key-form"));
+  report(byId("key-form"), reason, "bad");
+  byId("key-form").elements.key.focus();
+}
+
+function enter() {
+  byId("key-view").hidden = true;
+  byId("forget-key").hidden = !apiKey.get();
+  return listPoll.now();
+}
+
+onSubmit(byId("key-form"), "Checking…", ({ key }) => {
+  apiKey.set(key.trim());
+  return enter();
+});
+byId("forget-key").addEventListener("click", () => askForKey(""));
+byId("horizon").addEventListener("change", () => streamPoll.now());
+byId("stream-filter").addEventListener("input", () => showStreamList(streams, current));
+addEventListener("hashchange", () => byId("key-view").hidden && listPoll.now());
+for (const button of document.querySelectorAll("[data-closes]")) {
+  button.addEventListener("click", () => button.closest("dialog").close());
+}
+
+const lookAgain = () => current && streamPoll.now();
+setUpDataForms(() => current, lookAgain);
+setUpActions(() => current, lookAgain, () => {
+  view(null);
+  return listPoll.now();
+});
+setUpCreateForm(async (name) => {
+  history.pushState(null, "", `#${name}`);
+  await listPoll.now();
+  byId("stream-name").focus();
+});
+
+if ("needsKey" in document.body.dataset && !apiKey.get()) askForKey("");
+else enter();

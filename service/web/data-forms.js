@@ -1,0 +1,48 @@
+// The forms that send observations: a file, or one value.
+
+import { streamApi } from "./api.js";
+import { byId, html, update } from "./dom.js";
+import { counted, whole } from "./format.js";
+import { onSubmit, reset, withoutBlanks } from "./forms.js";
+
+const [uploadForm, valueForm] = [byId("upload-form"), byId("value-form")];
+
+export function setUpDataForms(currentName, onSent) {
+  onSubmit(uploadForm, "Reading and filtering. A long file takes a while…", async ({ file, ...options }) => {
+    const receipt = await streamApi(currentName())
+      .upload(file, withoutBlanks(options))
+      .catch((problem) => {
+        // A message that names an option needs that option in view.
+        uploadForm.querySelector("details").open ||= problem.message.includes("(--");
+        throw problem;
+      });
+    onSent();
+    return [inWords(receipt), ...receipt.notices].join("\n");
+  });
+
+  onSubmit(valueForm, "Adding…", async ({ value, time }) => {
+    const inputs = [...byId("covariate-fields").querySelectorAll("input")];
+    const covariates = Object.fromEntries(inputs.map((input) => [input.dataset.covariate, input.valueAsNumber]));
+    const receipt = await streamApi(currentName()).add({ value: Number(value), time: time.trim() || null, covariates });
+    valueForm.reset();
+    await onSent();
+    return inWords(receipt);
+  });
+}
+
+export function clearDataForms() {
+  reset(uploadForm);
+  reset(valueForm);
+}
+
+/** Ask for the stream's covariates, and propose the next time, unless the user has typed another. */
+export function fitDataForms({ stream, forecast }) {
+  valueForm.elements.time.defaultValue = forecast?.steps[0].time ?? "";
+  const field = (name) =>
+    html("label", {}, name, html("input", { type: "number", step: "any", required: "", "data-covariate": name }));
+  update(byId("covariate-fields"), stream.spec.covariates.map(field));
+}
+
+function inWords({ accepted, duplicates }) {
+  return `Added ${counted(accepted, "row")}.${duplicates ? ` The stream had ${whole(duplicates)} already.` : ""}`;
+}
