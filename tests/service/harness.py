@@ -46,7 +46,8 @@ class Server:
         except BaseException:
             self.kill()
             raise
-        self.url, self.port = re.search(r"is serving at (\S+:(\d+))", self.log.read_text()).groups()
+        self.url = re.search(r"is serving at (\S+)", self.log.read_text())[1]
+        self.port = httpx.URL(self.url).port
         key = self.env.get("SWARM_API_KEY")
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         self.http = self.http or httpx.Client(
