@@ -69,6 +69,7 @@ def loopback_environment(folder):
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": "disabled",
         "RAY_worker_niceness": "0",
+        "DASHBOARD_METRIC_PORT": str(free_port()),
     }
 
 

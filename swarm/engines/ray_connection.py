@@ -69,6 +69,7 @@ def _connect(address: str | None) -> None:
         _stop_own_node()
         raise
     _address = address
+    auto_init_hook.enable_auto_connect = False  # or a call that races a shutdown starts a default Ray
     atexit.unregister(_disconnect)
     atexit.register(_disconnect, os.getpid())
 
@@ -123,6 +124,5 @@ def _stop_own_node() -> None:
 
 def _disconnect(driver: int) -> None:
     if os.getpid() == driver:  # and not a child that it forked
-        auto_init_hook.enable_auto_connect = False  # or a late call would start Ray with its defaults
         ray.shutdown()
         _stop_own_node()

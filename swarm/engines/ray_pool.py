@@ -21,7 +21,7 @@ class ActorPool:
         self._suspects: set[Node] = set()
         self._changing = threading.Lock()
         self._closed = threading.Event()
-        self._driver = ray.get_runtime_context().get_worker_id()
+        self._connection = _present_connection()
         self._watcher = threading.Thread(
             target=_watch, args=(weakref.ref(self), self._closed), name="swarm-ray-watch", daemon=True
         )
@@ -73,7 +73,7 @@ class ActorPool:
 
     def _is_connected(self) -> bool:
         """Actors do not outlive a `ray.shutdown()`, even if Ray is then started again."""
-        return bool(ray.is_initialized() and ray.get_runtime_context().get_worker_id() == self._driver)
+        return _present_connection() == self._connection
 
     def _start(self, nodes: list[Node]) -> Actor:
         actors = self._actors.values()
@@ -83,6 +83,13 @@ class ActorPool:
 
 
 _open_pools: weakref.WeakSet[ActorPool] = weakref.WeakSet()
+
+
+def _present_connection() -> tuple[str, str] | None:
+    if not ray.is_initialized():
+        return None
+    context = ray.get_runtime_context()
+    return context.get_node_id(), context.get_job_id()
 
 
 def _watch(reference: weakref.ref[ActorPool], closed: threading.Event) -> None:

@@ -1,0 +1,81 @@
+"""The Compose file's head and worker as a cluster of two nodes, with its API and a job on them."""
+
+import json
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+import pytest
+
+from swarm import Swarm
+from tests.deploy.local_compose import API_KEY, LocalCompose
+from tests.ray_cluster import short_folder
+
+SPEC = {"model": "sv", "source": "prior", "filters": 8, "particles": 100}
+OPTIONS = [f"--{name}={value}" for name, value in SPEC.items()]
+
+
+@pytest.fixture(scope="module")
+def compose():
+    with ExitStack() as stack:
+        compose = LocalCompose(Path(stack.enter_context(short_folder())))
+        compose.nodes = {}
+        for name in ("head", "worker"):
+            node = compose.nodes[name] = stack.enter_context(compose.up(name))
+            node.wait_for_ray()
+            node.wait_until(lambda name=name: compose.is_healthy(name))
+        yield compose
+
+
+def steps_on_threads(values):
+    swarm = Swarm(**SPEC)
+    swarm.update(values)
+    return swarm.forecast(horizon=2, quantiles=[0.05]).to_dict()["steps"]
+
+
+def actors_on(node):
+    titles = [" ".join(psutil.Process(process).cmdline()) for process in node.process_ids()]
+    return sum(title.startswith("ray::Worker") for title in titles)
+
+
+def test_the_api_forecasts_on_the_workers(compose):
+    values = [0.3, -1.2, 0.8, 0.1, 2.4, -0.6]
+    url = compose.localised("http://127.0.0.1:8000/v1/streams/demo")
+    with compose.up("api") as api, httpx.Client(timeout=120, trust_env=False) as client:
+        api.wait_until(lambda: compose.is_healthy("api"))
+        assert client.put(url, json=SPEC).status_code == 401
+        client.headers["Authorization"] = f"Bearer {API_KEY}"
+        assert client.put(url, json=SPEC).status_code == 201
+        assert client.post(f"{url}/observations", json={"values": values}).status_code == 200
+        forecast = client.get(f"{url}/forecast?horizon=2&quantiles=0.05").json()
+        assert forecast["steps"] == steps_on_threads(values)
+        assert {name: actors_on(node) for name, node in compose.nodes.items()} == {"head": 0, "worker": 1}
+
+
+def test_a_job_forecasts_several_files_and_columns(compose, tmp_path):
+    files = ["north.csv", "south.csv"]
+    tables = np.random.default_rng(0).normal(size=(2, 30, 2)).round(3)
+    for file, table in zip(files, tables, strict=True):
+        np.savetxt(tmp_path / file, table, "%.3f", ",", header="A,B", comments="")
+    submit = ["ray", "job", "submit", compose.localised("--address=http://127.0.0.1:8265"), "--working-dir=."]
+    forecast = ["swarm", "forecast", *files, "--column=A", "--column=B", "--horizon=2", "--quantiles=0.05"]
+    command = [*submit, "--", *forecast, *OPTIONS, "--ray-address=auto", "--json"]
+    job = subprocess.run(command, env=compose.env, cwd=tmp_path, capture_output=True, text=True, timeout=240)
+    assert job.returncode == 0, job.stdout + job.stderr
+    results, _ = json.JSONDecoder().raw_decode(job.stdout[job.stdout.index("\n[") + 1 :])
+    assert [(result["file"], result["column"], result["steps"]) for result in results] == [
+        (file, column, steps_on_threads(values))
+        for file, table in zip(files, tables, strict=True)
+        for column, values in zip("AB", table.T, strict=True)
+    ]
+
+
+def test_a_wrong_token_is_explained(compose):
+    command = ["swarm", "forecast", "example:nile", *OPTIONS, compose.localised("--ray-address=head:6379")]
+    env = compose.env | {"RAY_AUTH_TOKEN": "another"}
+    refused = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
+    assert refused.returncode != 0
+    assert "RAY_AUTH_TOKEN" in refused.stderr and "Traceback" not in refused.stderr
