@@ -8,7 +8,7 @@ import { onSubmit, report, reset } from "./forms.js";
 import { Poll } from "./poll.js";
 import { setUpActions } from "./stream-actions.js";
 import { showStreamList } from "./stream-list.js";
-import { clearStream, showFailure, showStream } from "./stream-view.js";
+import { clearStream, showFailure, showOffline, showStream } from "./stream-view.js";
 import { loadStream } from "./stream-loader.js";
 
 let streams = [];
@@ -66,6 +66,8 @@ function explain(error) {
   if (error.status === 401) return askForKey(apiKey.get() ? error.message : "");
   update(byId("offline"), `${error.message} What is shown may be out of date. Trying again…`);
   byId("offline").hidden = false;
+  shown = null;
+  showOffline();
 }
 
 function askForKey(reason) {
@@ -91,6 +93,7 @@ onSubmit(byId("key-form"), "Checking…", ({ key }) => {
   return enter();
 });
 byId("forget-key").addEventListener("click", () => askForKey(""));
+byId("skip-list").addEventListener("click", () => byId("stream-name").focus());
 byId("horizon").addEventListener("change", () => streamPoll.now());
 byId("stream-filter").addEventListener("input", () => showStreamList(streams, current));
 addEventListener("hashchange", () => byId("key-view").hidden && listPoll.now());

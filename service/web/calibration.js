@@ -12,7 +12,7 @@ export function showCalibration({ diagnostics }) {
     return update(byId("calibration"), html("p", {}, waiting));
   }
   const breaches = ({ level, breaches, expected, kupiec_p }) => [
-    `Below the ${number(100 * level)}% line: ${whole(breaches)}, for ${whole(expected)} expected`,
+    `Below the ${number(100 * level)}% line: ${whole(breaches)} (expected ${whole(expected)})`,
     verdict(kupiec_p, breaches > expected ? "Too many" : "Too few"),
   ];
   const rows = [
@@ -24,7 +24,7 @@ export function showCalibration({ diagnostics }) {
     byId("calibration"),
     histogram(pit.histogram),
     table([`Of the last ${counted(scored, "value")}`, "Verdict"], rows),
-    aside("An uploaded file is scored as it arrives, before anything is learned from it."),
+    aside("An uploaded file is scored as it arrives, before the parameters are relearned from it."),
   );
 }
 

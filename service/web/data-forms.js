@@ -12,9 +12,7 @@ export function setUpDataForms(currentName, onSent) {
     const receipt = await streamApi(currentName())
       .upload(file, withoutBlanks(options))
       .catch((problem) => {
-        // A message that names an option needs that option in view.
-        uploadForm.querySelector("details").open ||= problem.message.includes("(--");
-        throw problem;
+        throw pointingAtFields(problem);
       });
     onSent();
     return [inWords(receipt), ...receipt.notices].join("\n");
@@ -30,7 +28,19 @@ export function setUpDataForms(currentName, onSent) {
   });
 }
 
+/** The reader names an option as `time_column (--time-column)`. Here it is a field, which has to be in view. */
+function pointingAtFields(problem) {
+  problem.message = problem.message.replace(/(\w+) \(--[a-z-]+\)/g, (_, name) => {
+    const label = uploadForm.elements.namedItem(name)?.closest("details label");
+    if (!label) return name;
+    label.closest("details").open = true;
+    return `“${label.firstChild.textContent.trim()}” above`;
+  });
+  return problem;
+}
+
 export function clearDataForms() {
+  uploadForm.querySelector("details").open = false;
   reset(uploadForm);
   reset(valueForm);
 }

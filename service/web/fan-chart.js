@@ -66,9 +66,13 @@ function pointsOf(past, forecast) {
 
 function timeTicks(now, width, height) {
   const room = LETTER * Math.max(...points.map(({ tick }) => tick.length));
-  return placeTicks(points.length - 1, now, (room + 28) / (x(1) - x(0)))
-    .filter((place) => x(place) > room / 2 && x(place) < width - room / 2)
-    .map((place) => svg("text", { x: x(place), y: height - 5, "text-anchor": "middle" }, points[place].tick));
+  const label = (place, anchor) => svg("text", { x: x(place), y: height - 5, "text-anchor": anchor }, points[place].tick);
+  const last = points.length - 1;
+  const places = placeTicks(last, now, (room + 28) / (x(1) - x(0))).filter(
+    (place) => x(place) > room / 2 && x(place) < width - room / 2,
+  );
+  const endFits = x(last) - x(places.at(-1) ?? 0) > 1.5 * room + 8;
+  return [...places.map((place) => label(place, "middle")), endFits && label(last, "end")];
 }
 
 /** The fan opens from the last value, which gives even a single step some width. */

@@ -34,15 +34,15 @@ const tile = ([name, figure, meaning]) =>
 
 function nextValue(step, level, name = "Next value") {
   const quantiles = quantilesOf(step);
-  const range = `9 times in 10, between ${level(quantiles[0.05])} and ${level(quantiles[0.95])}.`;
-  return [name, level(quantiles[0.5]), `The median${step.time ? ` for ${moment(step.time)}` : ""}. ${range}`];
+  const range = `Nine times in ten it lands between ${level(quantiles[0.05])} and ${level(quantiles[0.95])}.`;
+  return [name, level(quantiles[0.5]), range];
 }
 
 function risks(steps, move) {
   const [first, last] = [steps[0].cumulative, steps.at(-1).cumulative];
   const tiles = [
     ["Volatility", move(steps[0].sd), "The usual size of the next move, up or down."],
-    ["Value at risk, 1 step", move(first.value_at_risk[0.01]), "1 time in 100, the next step loses more than this."],
+    ["Value at risk, 1 step", move(first.value_at_risk[0.01]), "One time in 100, the next step loses more than this."],
   ];
   if (steps.length === 1) {
     return [...tiles, ["Expected shortfall", move(first.expected_shortfall[0.01]), "The average of those worst losses."]];
@@ -54,8 +54,8 @@ function risks(steps, move) {
 function extremes(steps, level) {
   const quantiles = quantilesOf(steps[0]);
   return [
-    ["Unusually low", level(quantiles[0.01]), "At most 1 time in 100, the next value is below this."],
-    ["Unusually high", level(quantiles[0.99]), "At most 1 time in 100, the next value is above this."],
+    ["Unusually low", level(quantiles[0.01]), "At most one time in 100, the next value is below this."],
+    ["Unusually high", level(quantiles[0.99]), "At most one time in 100, the next value is above this."],
     nextValue(steps.at(-1), level, `In ${counted(steps.length, "step")}`),
   ];
 }

@@ -47,6 +47,10 @@ export function showFailure(message) {
   update(byId("notices"), notice("bad", `${message} Trying again…`));
 }
 
+export function showOffline() {
+  update(byId("stream-state"), badge("bad", "Offline"));
+}
+
 function showPanels(visible) {
   for (const panel of document.querySelectorAll("[data-needs-forecast]")) panel.hidden = !visible;
 }
