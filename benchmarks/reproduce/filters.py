@@ -1,0 +1,55 @@
+"""The library's filters as the papers run them: with multinomial resampling at every step.
+
+The experiments drive shards directly, since a `Swarm` does bookkeeping on each call that they do not need.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from swarm.coordinator.plan import Plan
+from swarm.coordinator.spec import parse_spec
+from swarm.engines.threads import ThreadEngine
+from swarm.filters.shard import Batch, Shard
+from swarm.learning.problem import History, Problem
+from swarm.numerics.arrays import Floats
+from swarm.numerics.random import derive_key
+
+# By their names in "Any filter will do".
+FILTERS: dict[str, dict[str, Any]] = {
+    "BPF": {"method": "bootstrap"},
+    "DPF": {"method": "data-driven"},
+    "DPF, L = 30": {"method": "data-driven", "matches": 30},
+    "UPF": {"method": "unscented"},
+    "UDPF": {"method": "unscented-data-driven"},
+    "FAPF": {"method": "fully-adapted"},
+}
+
+
+def plan_for(model: str, particles: int, name: str = "BPF", **spec: Any) -> Plan:
+    always_resample = {"resampling": "multinomial", "resample_below": 1}
+    return Plan.of(
+        parse_spec({"model": model, "particles": particles, **always_resample, **FILTERS[name], **spec})
+    )
+
+
+def as_batch(values: Floats) -> Batch:
+    return Batch(np.asarray(values, float), np.empty((len(values), 0)))
+
+
+def after_unseen_start(values: Floats) -> Batch:
+    """Every method's first step is a bootstrap one. A missing value spends it on x₀, which nobody sees."""
+    return as_batch(np.concatenate([[np.nan], values]))
+
+
+def filters_at(plan: Plan, parameters: Mapping[str, float], count: int, *labels: int | str) -> Shard:
+    """Independent filters that all have the same θ."""
+    theta = np.array([parameters[name] for name in plan.program.parameter_names], float)
+    return Shard(plan.program, plan.tuning, derive_key(*labels), np.tile(theta, (count, 1)))
+
+
+def posterior_problem(plan: Plan, batch: Batch, *labels: int | str) -> Problem:
+    """For the samplers. It runs in the calling thread."""
+    history = History(batch, start=0, previous=0.0)
+    return Problem(ThreadEngine(1), plan.program, plan.tuning, plan.space(*batch), history, labels)
