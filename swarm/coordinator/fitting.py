@@ -28,7 +28,7 @@ from swarm.models.model import Model
 
 Sampler: TypeAlias = Literal["importance", "pmmh"]
 
-FILTERS = 4096  # a forecast averages over θ's errors, but a posterior is read for its own sake
+FILTERS = 3072  # a forecast averages over θ's errors, but a posterior is read for its own sake
 CHAINS = 4
 ITERATIONS = 4000
 STUCK_ACCEPTANCE = 0.04

@@ -53,7 +53,7 @@ def refresh_due(
         return enough
     refresh = plan.spec.refresh
     # The pause keeps data that no θ explains from being relearned at every step.
-    rested = steps >= mark.steps + max(5, min(mark.steps, refresh.window) // 100)
+    rested = steps >= mark.steps + max(5, min(mark.steps, refresh.window) // 40)
     due = rested & np.less(effective, refresh.below * mark.effective)
     if refresh.every:
         due |= steps // refresh.every > mark.steps // refresh.every

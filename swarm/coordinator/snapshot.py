@@ -173,7 +173,8 @@ def _check_shapes(shard: Shard, series: Series, log_terms: np.ndarray) -> None:
         (shard.theta, (filters, len(program.parameter_names))),
         (series.covariates, (len(series.window), program.covariates)),
     ]
-    if len(shard.particles.states):
+    if shard.time:
         expected += zip(shard.particles, [(filters, program.rows, count), (filters, count)], strict=True)
-    if count < 1 or any(array.shape != shape for array, shape in expected):
+    kinds = tuple(array.dtype for array in (shard.theta, *shard.particles))
+    if count < 1 or kinds != ("f8", "f8", "f4") or any(array.shape != shape for array, shape in expected):
         raise ValueError("its arrays do not fit its spec")

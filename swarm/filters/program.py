@@ -66,6 +66,17 @@ class Program:
 def write_program(
     model: type[Model], method: Method = "bootstrap", covariates: Sequence[str] = ()
 ) -> Program:
+    program = _trace(model, method, covariates)
+    # A number that the model drew for itself would be frozen into the code, the same for every particle.
+    if program != _trace(model, method, covariates):
+        raise ModelError(
+            f"{model.__name__} gives another formula each time it runs. A model must not draw its own "
+            "random numbers; it returns a distribution instead."
+        )
+    return program
+
+
+def _trace(model: type[Model], method: Method = "bootstrap", covariates: Sequence[str] = ()) -> Program:
     traced = TracedModel(model, covariates)
     parent, state = rows("parents", traced.dimension), rows("states", traced.dimension)
     transition, observation = traced.law("transition", parent), traced.distribution("observation", state)

@@ -12,7 +12,7 @@ import numpy as np
 from swarm.engines.fleet import Fleet
 from swarm.errors import LearningError
 from swarm.learning.pmmh import run_chains
-from swarm.learning.problem import Problem, log_prior
+from swarm.learning.problem import TARGET_VARIANCE, Problem, log_prior
 from swarm.learning.proposal import KEPT_EFFECTIVE, Proposal, tempered
 from swarm.learning.sample import Sample
 from swarm.learning.weighted import effective_size, log_sum_exp, normalise
@@ -22,11 +22,11 @@ from swarm.numerics.random import Key
 FEWEST_FILTERS = 256  # ρ cannot be fitted with fewer, however small the swarm
 
 # Far from the posterior, θ's differ by far more than the noise of a few particles, so cheap rounds do.
-SCOUTS = 384
+SCOUTS = 320
 SCOUTING_ROUNDS = 25
 ARRIVED = 0.3  # the tempering power at which scouting ends
 
-FULL_ROUNDS = 4
+FULL_ROUNDS = 3
 ENOUGH_EFFECTIVE = 0.08  # as a share of the filters
 TOO_FEW_EFFECTIVE = 0.02
 NOISY = 1.5  # a variance of the log likelihood that alone would leave 22% effective
@@ -67,7 +67,7 @@ def sharpen(problem: Problem, learned: Learned, count: int) -> Learned:
     if count <= len(learned.sample.theta):
         return learned
     proposal = Proposal.fitted(problem.space.to_normal(learned.sample.theta), learned.sample.log_weights)
-    particles = _quiet_enough(problem, proposal, learned.particles, "sharpen")
+    particles = _quiet_enough(problem, proposal, learned.particles, "sharpen", TARGET_VARIANCE)
     sharper = _full_round(problem, proposal, count, particles, "sharpen")
     if sharper.effective < TOO_FEW_EFFECTIVE * count:
         sharper = sharper._replace(warnings=(_few_draws(sharper),))
@@ -81,10 +81,12 @@ def _few_draws(learned: Learned) -> str:
     )
 
 
-def _quiet_enough(problem: Problem, proposal: Proposal, particles: int, label: int | str) -> int:
+def _quiet_enough(
+    problem: Problem, proposal: Proposal, particles: int, label: int | str, limit: float
+) -> int:
     """The particle count, doubled while the likelihood's estimate is noisy."""
-    noise = problem.noise(proposal.centre, particles, 24, label)
-    while noise > NOISY and particles < MOST_GROWTH * problem.tuning.particles:
+    noise = problem.noise(proposal.centre, particles, 16, label)
+    while noise > limit and particles < MOST_GROWTH * problem.tuning.particles:
         particles, noise = 2 * particles, noise / 2
     return particles
 
@@ -118,16 +120,16 @@ def _scout(problem: Problem, start: Sample | None) -> Proposal:
 
 
 def _full_rounds(problem: Problem, proposal: Proposal, count: int) -> tuple[Learned, Proposal]:
-    particles = problem.tuning.particles
-    best = latest = _full_round(problem, proposal, count, particles, 0)
-    for number in range(1, FULL_ROUNDS):
+    """The best round, and ρ as it stands after the last."""
+    particles, rounds = problem.tuning.particles, []
+    for number in range(FULL_ROUNDS):
+        # At first only grave noise is worth the cost of more particles; the round may do without.
+        particles = _quiet_enough(problem, proposal, particles, number, NOISY if number else 2 * NOISY)
+        rounds.append(latest := _full_round(problem, proposal, count, particles, number))
         if not 0 < latest.effective < ENOUGH_EFFECTIVE * count:
             break
         proposal = Proposal.fitted(problem.space.to_normal(latest.sample.theta), latest.sample.log_weights)
-        particles = _quiet_enough(problem, proposal, particles, number)
-        latest = _full_round(problem, proposal, count, particles, number)
-        best = max(best, latest, key=lambda learned: learned.effective)
-    return best, proposal
+    return max(rounds, key=lambda learned: learned.effective), proposal
 
 
 def _full_round(

@@ -63,7 +63,7 @@ class Problem:
     def noise(self, z: Floats, particles: int, repeats: int, *labels: int | str) -> float:
         """The variance of the log likelihood's estimate at one point."""
         estimates = self.log_likelihoods(np.tile(z, (repeats, 1)), particles, "noise", *labels)
-        return float(estimates.var(ddof=1)) if np.isfinite(estimates).all() else math.inf
+        return float(estimates.var(ddof=1)) if (np.abs(estimates) < 1e100).all() else math.inf
 
 
 def log_prior(z: Floats) -> Floats:

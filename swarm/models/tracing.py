@@ -87,6 +87,8 @@ class TracedModel:
             if isinstance(error, AttributeError) and error.obj is self._instance and error.name:
                 known = suggestion(error.name, declared_parameters(self.model))
                 problem = f"{error.name!r} is not a parameter; declare it with prior(...). {known[:-1]}"
+            elif f"'{Expression.__name__}' object is not subscriptable" in problem:
+                problem = "this is one number and has no components. initial() decides how many the state has"
             frames = traceback.extract_tb(error.__traceback__)
             own = [frame for frame in frames if not frame.filename.startswith(_LIBRARY_FOLDERS)]
             place = f"\n  {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}" if own else ""

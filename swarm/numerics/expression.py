@@ -5,7 +5,7 @@ particles. Seeing the whole formula is what lets `Normal(0, exp(x / 2))` cost on
 lets work that depends on θ alone move out of the loop.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextvars import ContextVar
 from numbers import Real
 from typing import Any, NoReturn
@@ -115,7 +115,7 @@ class Expression:
             "To look it up in a table, use pick(table, index)"
         )
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> NoReturn:
         raise TypeError("this is one number and has no components. initial() decides how many the state has")
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:

@@ -1,0 +1,62 @@
+"""The case that every section measures, and how it is timed and reported."""
+
+import os
+import time
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+
+from swarm import Swarm, simulate
+
+THETA = {"mu": -0.8698, "phi": 0.97779, "sigma": 0.1585}
+SIZE = 1000
+
+
+@cache
+def returns(length):
+    return simulate("sv", length, priors=THETA)["value"].to_numpy()
+
+
+def swarm_of(model="sv", **changes):
+    """1,000 × 1,000 particles on one thread, resampled at every step, compiled and ready."""
+    spec = {"priors": THETA, "filters": SIZE, "particles": SIZE, "resample_below": 1, "workers": 1}
+    swarm = Swarm(model, **spec | changes)
+    swarm.update(returns(2))
+    swarm.forecast()
+    return swarm
+
+
+def timed(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def best_times(*works, rounds=7):
+    """The works take turns, so that a busy moment on the machine favours none of them."""
+    return np.min([[timed(work) for work in works] for _ in range(rounds)], axis=0)
+
+
+@contextmanager
+def one_core():
+    """For this thread and the processes that it starts. Only Linux can promise it."""
+    if not hasattr(os, "sched_setaffinity"):
+        print("  (not pinned to one core on this system)")
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def report(measure, value, detail="", *, least=None, most=None, unit="×"):
+    verdict = ""
+    if least is not None:
+        verdict = f"target ≥ {least:g}: {'met' if value >= least else 'MISSED'}"
+    if most is not None:
+        verdict = f"target ≤ {most:g}: {'met' if value <= most else 'MISSED'}"
+    print(f"  {measure:46}{value:8.2f}{unit:4}{verdict:24}{detail}", flush=True)

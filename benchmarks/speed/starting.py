@@ -1,0 +1,81 @@
+"""What needs a process of its own: memory, and the time to a first forecast."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import psutil
+
+from benchmarks.speed.common import SIZE, THETA, report, returns, timed
+from swarm.coordinator.feeding import feed
+from swarm.coordinator.forecasting import make_forecast
+from swarm.coordinator.observations import Observations
+from swarm.coordinator.plan import Plan
+from swarm.coordinator.spec import parse_spec
+from swarm.coordinator.state import State
+from swarm.engines.choice import start_engine
+
+
+def _resident():
+    own = psutil.Process()
+    return sum(process.memory_info().rss for process in [own, *own.children(recursive=True)])
+
+
+def _peak_megabytes(engine, particles, steps):
+    """Beyond the same processes when idle: over every process, sampled every few milliseconds."""
+    workers, values = start_engine(engine, 2), Observations.of(returns(steps))
+
+    def run(filters, count, data):
+        plan = Plan.of(parse_spec({"model": "sv", "priors": THETA, "filters": filters, "particles": count}))
+        make_forecast(feed(State.start(plan, workers), data, learn=True).state)
+
+    run(2, 8, values.part(0, 2))
+    idle, samples, done = _resident(), [], threading.Event()
+
+    def sample():
+        while not done.wait(0.005):
+            samples.append(_resident())
+
+    sampler = threading.Thread(target=sample)
+    sampler.start()
+    run(SIZE, particles, values)
+    done.set()
+    sampler.join()
+    workers.close()
+    return (max(samples) - idle) / 1e6
+
+
+def _in_fresh_process(*arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_peak_megabytes, *arguments).result()
+
+
+def memory():
+    """Peak memory beyond the idle processes, for a batch and then a forecast."""
+    base = _in_fresh_process("threads", SIZE, 200)
+    report("1,000 × 1,000 on threads", base, most=50, unit=" MB")
+    report("1,000 × 1,000 on Ray", _in_fresh_process("ray", SIZE, 200), most=50, unit=" MB")
+    report("ten times the particles", _in_fresh_process("threads", 10 * SIZE, 200) / base, most=11)
+    report("ten times the observations", _in_fresh_process("threads", SIZE, 2000) / base, most=1.1)
+
+
+def start():
+    """From the command to its forecast, with an empty compile cache and then a warm one."""
+    for arguments in ("example:eurusd --prices", "example:nile --model local-level"):
+        with tempfile.TemporaryDirectory() as cache:
+            command = [Path(sys.executable).with_name("swarm"), "forecast", *arguments.split(), "--json"]
+            run = partial(
+                subprocess.run,
+                command,
+                env=os.environ | {"SWARM_CACHE": cache},
+                capture_output=True,
+                check=True,
+            )
+            for state in ("cold", "warm"):
+                report(f"{arguments}, {state}", timed(run), unit=" s")

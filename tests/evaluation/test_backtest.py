@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from swarm import InputError, backtest, simulate
+from swarm.coordinator.scores import DRAWS
+from swarm.evaluation.calibration import coverage, ljung_box
+from tests.truth.kalman import kalman, linear_series
+from tests.truth.monte_carlo import SIGMAS, assert_mean
+
+THETA = {"mu": 1.0, "phi": 0.8, "sigma": 0.6, "tau": 0.7}
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "fully-adapted"])
+def test_scores_match_the_kalman_filter(method):
+    values = linear_series(200, **THETA)
+    values[50] = np.nan
+    result = backtest(
+        values, "linear-gaussian", priors=THETA, start=10, filters=16, particles=2000, method=method
+    )
+    frame, filtered = result.to_frame(), kalman(values, **THETA)
+    mean, sd = filtered.means[10:-1], filtered.sds[10:-1]
+    z = (values[10:] - mean) / sd
+    exact = {
+        "mean": mean,
+        "sd": sd,
+        "quantiles.0.05": stats.norm.ppf(0.05, mean, sd),
+        "pit": stats.norm.cdf(z),
+        "log_score": stats.norm.logpdf(z) - np.log(sd),
+        "crps": sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi)),
+    }
+    assert result.scored == 189
+    assert result.log_score == pytest.approx(frame["log_score"].mean())
+    for column, truth in exact.items():
+        assert frame[column].isna().tolist() == np.isnan(truth).tolist()
+        assert_mean((frame[column] - truth).dropna(), 0, precision=3 / np.sqrt(DRAWS * result.scored))
+
+
+def test_changing_later_values_changes_no_earlier_forecast_or_score():
+    calm = 0.01 * np.random.default_rng(0).standard_normal(160)
+    crashed = np.concatenate([calm[:100], [-0.15], 5 * calm[101:]])
+    spec = {"transform": "log-return", "start": 0, "filters": 256, "particles": 32}
+    first, second = (
+        backtest(np.exp(np.cumsum([0, *returns])), **spec).to_frame() for returns in (calm, crashed)
+    )
+    pd.testing.assert_frame_equal(first.loc[:100], second.loc[:100], check_exact=True)
+    forecast = first.columns.drop(["time", "value", "pit", "log_score", "crps"])
+    assert first.loc[101, forecast].equals(second.loc[101, forecast])
+    assert second.loc[102, "sd"] > first.loc[102, "sd"]
+
+
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_the_true_model_of_counts_is_calibrated_and_a_wrong_one_is_not(horizon):
+    theta = {"mu": 0, "phi": 0.8, "sigma": 0.4}
+    counts = simulate("poisson", 600, priors=theta)["value"]
+    right, wrong = (
+        backtest(counts, "poisson", priors=priors, start=0, horizon=horizon, filters=4, particles=500).pit
+        for priors in (theta, theta | {"mu": 1.5, "sigma": 0.05})
+    )
+    assert right["count"] == 600 // horizon
+    assert min(right["ks_p"], right["ljung_box_p"]) > 0.01
+    assert wrong["ks_p"] < 1e-6
+
+
+def test_nothing_to_score_is_refused():
+    with pytest.raises(InputError, match="has 3 modelled value"):
+        backtest([1, 2, 3], "sv", start=3)
+
+
+def test_kupiec_and_christoffersen_against_the_g_test():
+    breached = np.zeros(250, bool)
+    breached[[10, 11, 12, 100, 101, 180, 200]] = True
+    found = coverage(breached, 0.01)
+    frequency = stats.power_divergence([7, 243], [2.5, 247.5], lambda_=0)
+    clustering = stats.chi2_contingency([[238, 4], [4, 3]], correction=False, lambda_=0)
+    assert found["breaches"] == 7
+    assert found["kupiec_p"] == pytest.approx(frequency.pvalue)
+    assert found["independence_p"] == pytest.approx(clustering.pvalue)
+    assert found["christoffersen_p"] == pytest.approx(
+        stats.chi2.sf(frequency.statistic + clustering.statistic, 2)
+    )
+    assert coverage(np.zeros(250, bool), 0.01)["kupiec_p"] == pytest.approx(
+        stats.chi2.sf(-500 * np.log(0.99), 1)
+    )
+
+
+def test_ljung_box_has_its_size_and_power():
+    noise = np.random.default_rng(0).random((2000, 300))
+    rejected = np.mean([ljung_box(row, 10) < 0.05 for row in noise])
+    assert abs(rejected - 0.05) < SIGMAS * np.sqrt(0.05 * 0.95 / len(noise))
+    assert ljung_box(noise[0, 1:] + noise[0, :-1], 10) < 1e-6

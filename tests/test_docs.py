@@ -1,0 +1,68 @@
+"""The manual's examples run, in order, in an empty folder and against an empty server."""
+
+import os
+import re
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from tests.service.harness import Server
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ADDRESS = "http://127.0.0.1:8000"
+SHELLS = {
+    "python": [sys.executable, "-W", "error::RuntimeWarning", "-c"],
+    "bash": ["bash", "-euo", "pipefail", "-c"],
+}
+
+
+def examples(page, language):
+    return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL))
+
+
+def run(command, folder):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if any(examples(page, language) for language in SHELLS)],
+    ids=lambda page: page.name,
+)
+def test_the_examples_run(page, tmp_path):
+    scripts = {language: script for language in ("bash", "python") if (script := examples(page, language))}
+    with ExitStack() as stack:
+        url = (
+            stack.enter_context(Server(tmp_path)).url
+            if any(ADDRESS in s for s in scripts.values())
+            else ADDRESS
+        )
+        for language, script in scripts.items():
+            run([*SHELLS[language], script.replace(ADDRESS, url)], tmp_path)
+
+
+def test_the_worked_example_runs(tmp_path):
+    assert "Sensor: passed" in run([sys.executable, ROOT / "examples" / "sensor.py"], tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, _, anchor in (
+        link.partition("#") for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text())
+    ):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
