@@ -20,7 +20,7 @@ from typing import Any
 
 import psutil
 
-LONGEST_TEMP_ROOT = 24  # Ray puts sockets deep in its folder, and their paths end at 107 bytes
+LONGEST_TEMP_ROOT = 20  # Ray puts sockets deep in its folder, and their paths end at 107 bytes
 
 
 def main() -> None:
@@ -61,9 +61,10 @@ def _start_node(parameters: dict[str, Any], folder: Path) -> dict[str, str]:
 
     # Told that the dashboard's packages are missing, the node runs an agent that serves nothing.
     utils.get_dashboard_dependency_error = ImportError
-    parameters |= {"temp_dir": str(folder), "no_monitor": True, "include_log_monitor": False}
+    rays_folder = str(folder / "ray")  # Ray opens its folder to all users; the one around it stays private
+    parameters |= {"temp_dir": rays_folder, "no_monitor": True, "include_log_monitor": False}
     node = BareNode(RayParams(**parameters), head=is_head, shutdown_at_exit=False)
-    return {"address": node.gcs_address, "folder": str(folder)}
+    return {"address": node.gcs_address, "folder": rays_folder}
 
 
 def _descendants() -> Iterator[psutil.Process]:

@@ -78,7 +78,8 @@ def test_it_is_silent_and_gone_by_the_time_that_the_program_has_ended(tmp_path):
 
 def test_it_clears_itself_away_when_the_program_is_killed(tmp_path):
     with program_on_ray(tmp_path) as (program, session, temp):
-        assert len(session_members(session)) > 1 and list(temp.iterdir())
+        assert len(session_members(session)) > 1
+        assert [folder.stat().st_mode & 0o777 for folder in temp.iterdir()] == [0o700]
         program.kill()
         wait_until(lambda: not session_members(session))
         assert list(temp.iterdir()) == []
