@@ -11,7 +11,6 @@ from service.streams.registry import Registry
 from service.streams.stream import Stream
 from swarm.coordinator.observations import Observations
 from swarm.errors import SwarmError
-from swarm.tables.reader import open_table
 
 NAME = "eurusd"
 SPEC = {"transform": "log-return"}
@@ -34,14 +33,21 @@ async def run_demo(registry: Registry, url: str, needs_key: bool) -> None:
 
 async def _fill(stream: Stream) -> None:
     if not stream.record.received:
-        example = await stream.runtime.bulk.run(lambda: open_table("example:eurusd").read())
-        say(f"Filtering {len(example.values):,} daily EUR/USD rates. A first run also compiles the model.")
-        await ingest(stream, Observations(example.values, example.times, example.covariates))
+        example = await stream.runtime.bulk.run(_example)
+        say(f"Filtering {len(example):,} daily EUR/USD rates. A first run also compiles the model.")
+        await ingest(stream, example)
     if stream.record.learning:
         say("Learning the model's parameters from them. The service answers meanwhile.")
-    while stream.record.learning and not stream.error:
+    while stream.record.learning:
         stream.require_live()
         await stream.changed.wait()
+
+
+def _example() -> Observations:
+    from swarm.tables.reader import open_table
+
+    reading = open_table("example:eurusd").read()
+    return Observations(reading.values, reading.times, reading.covariates)
 
 
 def _welcome(answer: dict[str, Any], url: str, needs_key: bool) -> str:

@@ -1,5 +1,6 @@
 """What routes take from a request: the service, a stream's name, a query, and a body of bounded size."""
 
+import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, asynccontextmanager
 from typing import Annotated, Any, TypeVar
@@ -19,6 +20,7 @@ JSON = "application/json"
 # curl labels its --data as a form unless it is told otherwise.
 TAKEN_FOR_JSON = (JSON, "application/x-www-form-urlencoded", "")
 SMALL_BODY = 16_000  # bytes; parsing more would hold up the event loop
+SILENT_SECONDS = 60  # a client that vanished must not hold memory for ever
 
 Name = Annotated[
     str,
@@ -60,13 +62,21 @@ async def body_of(request: Request) -> AsyncIterator[bytes]:
 
     require_within_limit(int(request.headers.get("content-length", 0)))
     with ExitStack() as held:
-        body = bytearray()
-        async for chunk in request.stream():
+        body, chunks = bytearray(), request.stream()
+        while chunk := await _next_chunk(chunks):
             require_within_limit(len(body) + len(chunk))
             body += chunk
             if len(body) > SMALL_BODY:  # so single observations get through whatever else is being sent
                 held.enter_context(runtime.uploads.taken(len(chunk)))
         yield bytes(body)
+
+
+async def _next_chunk(chunks: AsyncIterator[bytes]) -> bytes:
+    try:
+        async with asyncio.timeout(SILENT_SECONDS):
+            return await anext(chunks, b"")
+    except TimeoutError:
+        raise HTTPException(400, f"The body broke off: nothing came for {SILENT_SECONDS} seconds.") from None
 
 
 async def parsed_json(request: Request, body: bytes, convert: Callable[[dict[str, Any]], T]) -> T:

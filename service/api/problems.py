@@ -30,7 +30,7 @@ _STATUSES: dict[type[SwarmError], int] = {  # the first that fits
     InputError: 422,
 }
 _MEANINGS = {
-    400: "The body is not JSON.",
+    400: "The body is not JSON, or broke off.",
     401: "The API key is missing or wrong.",
     403: "There is no API key, and the Host or Origin is foreign.",
     404: "There is no such stream.",

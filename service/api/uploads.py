@@ -3,16 +3,18 @@
 import io
 import zipfile
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from fastapi import HTTPException
 from pydantic import Field
 
 from service.api.inputs import Strict
 from swarm.tables.options import ReadOptions
-from swarm.tables.reader import Reading, open_table
 from swarm.tables.sources import unpacking
 from swarm.tables.workbooks import ZIP_SIGNATURE, is_workbook
+
+if TYPE_CHECKING:
+    from swarm.tables.reader import Reading
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 # The content decides how a file is read. Browsers on Windows label CSV files as Excel's.
@@ -43,7 +45,9 @@ class FileQuery(Strict):
     """For a file: a workbook's sheet, or one of several tables in a JSON document."""
 
 
-def read_upload(content: bytes, query: FileQuery, covariates: Sequence[str]) -> Reading:
+def read_upload(content: bytes, query: FileQuery, covariates: Sequence[str]) -> "Reading":
+    from swarm.tables.reader import open_table  # with pandas, a third of the time that a start would take
+
     if not _has_bounded_size(content):
         raise HTTPException(
             415, "Archives and .xls, .xlsb and .ods workbooks are not read here. Send CSV or .xlsx."

@@ -14,7 +14,7 @@ from swarm.coordinator.feeding import REMEMBERED
 from swarm.coordinator.forecasting import QUANTILES, make_forecast
 
 MOST_KEPT = 8  # forecasts of one version
-LARGEST_KEPT = 256_000  # bytes
+MOST_BYTES_KEPT = 256_000
 
 Covariates = Mapping[str, Sequence[float]]
 
@@ -28,7 +28,7 @@ class Question(NamedTuple):
 async def forecast(stream: Stream, question: Question, covariates: Covariates | None = None) -> bytes:
     if stream.version and not covariates:
         kept = (await stream.current()).forecasts.get(question)
-        if kept and kept.done() and not kept.exception():
+        if kept and _has_result(kept):
             return kept.result()
     _check(stream, question, covariates)
     pool = stream.runtime.forecasts
@@ -85,8 +85,10 @@ async def _shared(stream: Stream, question: Question, version: Version) -> bytes
     kept = version.forecasts
 
     def forget_unless_worth_keeping(done: asyncio.Future[bytes]) -> None:
-        if done.cancelled() or done.exception() or len(done.result()) > LARGEST_KEPT:
+        if not _has_result(done) or len(done.result()) > MOST_BYTES_KEPT:
             kept.pop(question, None)
+        while sum(len(answer.result()) for answer in kept.values() if _has_result(answer)) > MOST_BYTES_KEPT:
+            del kept[next(iter(kept))]
 
     if not (answer := kept.get(question)):
         if len(kept) >= MOST_KEPT:
@@ -94,6 +96,10 @@ async def _shared(stream: Stream, question: Question, version: Version) -> bytes
         answer = kept[question] = stream.runtime.forecasts.run(_encoded, version, question)
         answer.add_done_callback(forget_unless_worth_keeping)
     return await asyncio.shield(answer)  # one who leaves does not cancel it for the others
+
+
+def _has_result(answer: asyncio.Future[bytes]) -> bool:
+    return answer.done() and not answer.cancelled() and not answer.exception()
 
 
 def _encoded(version: Version, question: Question, covariates: Covariates | None = None) -> bytes:

@@ -10,7 +10,7 @@ from itertools import count
 from service.errors import ConflictError, StoppingError, StorageError, UnknownStreamError
 from service.logs import log
 from service.store.records import Refresh
-from service.streams.replay import caught_up
+from service.streams.replay import caught_up, on_workers
 from service.streams.stream import Stream
 from service.streams.version import Version
 from swarm.coordinator import snapshot
@@ -133,8 +133,7 @@ class Learner:
         generation = snapshot.dump(state, particles=False)
         for _ in range(CATCH_UPS - 1):
             state = caught_up(runtime.store, stream.record.id, state, stream.record.received, carry_on)
-        # At full priority, this also carries the particles to their workers before anyone waits for them.
-        state = state.moved_to(runtime.engine)
+        state = on_workers(state.moved_to(runtime.engine))
         return generation, caught_up(runtime.store, stream.record.id, state, stream.record.received, carry_on)
 
     def _taken_over(self, state: State, generation: bytes, learned_at: int, old: Version) -> Version:

@@ -143,6 +143,7 @@ class Registry:
             "streams_stale", "Streams whose last refresh failed.", counting(lambda s: s.record.refresh_error)
         )
         gauge("streams_broken", "Streams that cannot be loaded.", counting(lambda s: s.error))
+        gauge("event_readers", "Clients that follow events.", lambda: self.runtime.listeners.used)
         gauge("filter_bytes", "Memory of the loaded filters.", lambda: self._keeper.bytes)
         gauge(
             "queued_requests", "Requests that wait or are being worked on.", lambda: self.runtime.queue.used

@@ -29,7 +29,7 @@ def rebuild(runtime: Runtime, record: StreamRecord) -> tuple[Version, Position |
         state = caught_up(store, record.id, state, failure.took_over_at, runtime.require_time)
         state = state.failed_to_learn(LearningError(failure.error))
     state = caught_up(store, record.id, state, record.received, runtime.require_time)
-    return Version(replace(record, learning=record.learning or state.refresh_due), state), saved
+    return Version(replace(record, learning=record.learning or state.refresh_due), on_workers(state)), saved
 
 
 def caught_up(store: Store, stream: int, state: State, received: int, progress: Progress) -> State:
@@ -42,6 +42,12 @@ def caught_up(store: Store, stream: int, state: State, received: int, progress: 
     if state.series.received != received:
         raise StorageError(f"The log has {state.series.received} rows, where there should be {received}.")
     return state
+
+
+def on_workers(state: State) -> State:
+    """Particles stay in this process until their first step, and each forecast would send them anew."""
+    fleet, _ = state.fleet.absorb(state.series.history.batch.part(0, 0))
+    return replace(state, fleet=fleet)
 
 
 def with_present_model(store: Store, record: StreamRecord) -> StreamRecord:

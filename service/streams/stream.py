@@ -91,14 +91,22 @@ class Stream:
 
     def require_live(self) -> None:
         """For work that could otherwise go on for a long time."""
-        if self.deleted:
-            raise UnknownStreamError(self.record.name)
+        self._require_usable()
         if self.runtime.draining:
             raise StoppingError
 
     def mark_broken(self, error: Exception) -> None:
         self.error = str(error)
         log("stream broken", logging.ERROR, stream=self.record.name, detail=self.error)
+        self.wake()
+
+    def _require_usable(self) -> None:
+        if self.deleted:
+            raise UnknownStreamError(self.record.name)
+        if self.error:
+            raise ConflictError(
+                f"The stream {self.record.name!r} cannot be loaded, though its history is safe. {self.error}"
+            )
 
     async def _recovering(
         self, get: Callable[[], Awaitable[Version]], use: Callable[[Version], Awaitable[T]]
@@ -118,16 +126,12 @@ class Stream:
 
     async def _loaded(self) -> Version:
         """Only in the stream's turn."""
-        if self.deleted:
-            raise UnknownStreamError(self.record.name)
-        if not self.version and not self.error:
+        while not self.version:
+            self._require_usable()
             try:
                 version, self.saved = await self.runtime.quick.run(rebuild, self.runtime, self.record)
-                self.publish(version)
             except InputError as error:
                 self.mark_broken(error)
-        if not self.version:
-            raise ConflictError(
-                f"The stream {self.record.name!r} cannot be loaded, though its history is safe. {self.error}"
-            )
+            else:
+                self.publish(version)
         return self.version

@@ -1,0 +1,57 @@
+from tests.service.harness import Server, returns
+
+MODEL = """
+from swarm import HalfNormal, Model, Normal, prior
+
+class {title}(Model, name="{name}"):
+    sigma: float = prior(HalfNormal(1))
+
+    def initial(self):
+        return Normal(0, 1)
+
+    def transition(self, x, step):
+        return Normal({memory} * x, self.sigma)
+
+    def observation(self, x, step):
+        return Normal(x, 1)
+"""
+
+
+def write_models(path, **memories):
+    path.write_text(
+        "".join(MODEL.format(title=name.title(), name=name, memory=m) for name, m in memories.items())
+    )
+
+
+def test_an_edited_model_takes_effect_and_a_missing_one_breaks_only_its_stream(tmp_path):
+    write_models(models := tmp_path / "mine.py", edited=0.5, kept=0.5, removed=0.5)
+    size, values = {"filters": 8, "particles": 32}, returns(30)
+    with Server(tmp_path, env={"SWARM_MODELS": str(models)}) as server:
+        for name in ("edited", "kept", "removed"):
+            server.create(name, size, model=name)
+            server.send(name, values)
+            server.settled(name)
+        before, history = server.get("kept", "forecast"), server.history("edited")
+        assert server.stop() == 0
+
+        write_models(models, edited=-0.5, kept=0.5)
+        server.start()
+        assert server.get("kept", "forecast") == before
+        assert server.get("kept")["warnings"] == []
+
+        assert "has changed" in server.get("edited")["warnings"][0]
+        server.get("edited", "forecast")
+        server.settled("edited")
+        server.create("fresh", size, model="edited")
+        server.send("fresh", values)
+        server.settled("fresh")
+        rebuilt = server.get("edited", "forecast")
+        assert rebuilt["steps"] == server.get("fresh", "forecast")["steps"] != before["steps"]
+        assert "has changed" in rebuilt["warnings"][-1]
+        assert server.history("edited") == history
+
+        assert "no model called 'removed'" in server.get("removed")["error"]
+        assert server.post("removed", {"value": 1}).status_code == 409
+        assert len(server.history("removed")) == 30
+        assert server.metric("swarm_streams_broken") == 1
+        assert server.http.delete("/v1/streams/removed").status_code == 204
