@@ -15,6 +15,7 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from itertools import chain
 
 import numpy as np
 import psutil
@@ -89,6 +90,10 @@ def milliseconds(call, arguments):
     return taken
 
 
+def spread(taken):
+    return f"median {np.median(taken):.1f} ms, p99 {np.percentile(taken, 99):.1f} ms"
+
+
 def megabytes(server):
     """Of the server and its actors, less the pages that they share."""
     actors = [child for child in server.children(recursive=True) if child.name().startswith("ray::")]
@@ -117,17 +122,16 @@ def many(engine, scaled):
         connection.close()  # the server would close it while it is idle
         began = time.perf_counter()
         with ThreadPoolExecutor(clients) as pool:
-            sent, taken = (sum(parts, []) for parts in zip(*pool.map(client, range(clients)), strict=True))
+            sent, taken = (
+                list(chain(*parts)) for parts in zip(*pool.map(client, range(clients)), strict=True)
+            )
         rate = len(sent) / (time.perf_counter() - began)
         kept = [
             (name, row["value"])
             for name in names
             for row in connection.stream("GET", f"{name}/history")["history"]
         ]
-        median, worst = np.percentile(taken, [50, 99])
-        print(
-            f"  {rate:.0f} updates a second; median {median:.1f} ms, p99 {worst:.1f} ms; {megabytes(server):.0f} MB"
-        )
+        print(f"  {rate:.0f} updates a second; {spread(taken)}; {megabytes(server):.0f} MB")
     whole = sorted(kept) == sorted([*sent, (names[0], 0.5)])
     return verdict("stored", f"{len(kept) - 1} of {len(sent)}", whole, "each exactly once")
 
@@ -173,9 +177,7 @@ def refresh(engine, scaled):
             busy += milliseconds(update, paced(2000, bool))
             connection.settle("a")
     for what, taken in (("idle", idle), ("refreshing", busy)):
-        print(
-            f"  {what}: {len(taken)} updates, median {np.median(taken):.1f} ms, p99 {np.percentile(taken, 99):.1f} ms"
-        )
+        print(f"  {what}: {len(taken)} updates, {spread(taken)}")
     ratio = np.percentile(busy, 99) / np.percentile(idle, 99)
     return verdict("p99 under a refresh against idle", f"{ratio:.2f}×", ratio <= 3, "at most 3×")
 
