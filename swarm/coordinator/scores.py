@@ -38,7 +38,7 @@ class Scores(NamedTuple):
 
 
 def draws_per_filter(filters: int) -> int:
-    return math.ceil(DRAWS / filters / RANKED_EVERY) * RANKED_EVERY
+    return max(1, round(DRAWS / filters / RANKED_EVERY)) * RANKED_EVERY
 
 
 def score(
