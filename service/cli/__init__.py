@@ -1,5 +1,6 @@
 """The `swarm` command. Modules here import the library only when a command runs, so help is instant."""
 
+import gc
 import os
 import sys
 
@@ -16,3 +17,5 @@ def main() -> None:
             raise
         print("\nInterrupted.", file=sys.stderr, flush=True)
         os._exit(INTERRUPTED)  # an ordinary exit would wait for compiled code, which cannot be interrupted
+    finally:
+        gc.freeze()  # spares the exit a slow search of the libraries' objects for garbage

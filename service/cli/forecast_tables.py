@@ -9,7 +9,9 @@ from service.cli.batch import Batch, Job
 from service.cli.hints import models_returns
 from service.cli.numerals import Format, alike, counted, percents, share
 from service.cli.terminal import print_table, say
+from swarm.coordinator.cautions import VERY_FEW
 from swarm.coordinator.forecast import Forecast
+from swarm.numerics.distributions.base import DISCRETE
 
 Steps: TypeAlias = Sequence[dict[str, Any]]
 Columns: TypeAlias = Mapping[str, list[float | None]]
@@ -30,10 +32,11 @@ def _show(job: Job, forecast: Forecast) -> None:
     origin = f" up to {forecast.origin}" if forecast.origin else ""
     last = f" The last value is {seen[-1]:,.10g}." if len(seen) else ""
     say(f"From {counted(forecast.observations, 'observation')}{origin}.{last}")
-    if len(seen) > 1 and not np.ptp(seen):
+    if len(seen) > VERY_FEW and not np.ptp(seen):
         say(f"\nThere is no variation in the data: all {len(seen):,} values are equal.", bold=True)
-        say("A forecast would only repeat the model's prior. Check that this is the right column.")
-        return
+        if job.plan.program.support not in DISCRETE:  # a run of equal counts does tell something
+            say("A forecast would only repeat the model's prior. Check that this is the right column.")
+            return
 
     steps = _thinned(forecast.steps)
     if spec.transform == "log-return" or models_returns(spec):

@@ -18,7 +18,7 @@ def models_returns(spec: Spec) -> bool:
 
 def hint_for(spec: Spec, values: Floats) -> str | None:
     seen = values[np.isfinite(values)]
-    if len(seen) < ENOUGH_TO_TELL or not np.ptp(seen):
+    if len(seen) < ENOUGH_TO_TELL or seen.min() == seen.max():
         return None
     persistent = _autocorrelation(seen) > PERSISTENT
     if spec.transform == "none" and models_returns(spec):

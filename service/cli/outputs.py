@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
+from service.cli.batch import Batch, Job, R
 from service.cli.terminal import harmless, json_text, note, print_data
 from swarm.errors import InputError
 from swarm.tables.export import csv_text
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
-
-    from service.cli.batch import Batch, Job, R
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 NOT_TABLES = (*FIGURE_SUFFIXES, ".xlsx", ".xls", ".ods", ".parquet", ".tsv", ".gz", ".zip")
@@ -38,9 +38,7 @@ class Outputs:
                 raise InputError(f"--plot takes a name that ends in .png, .svg or .pdf, not {self.plot}.")
             _check_writable(self.plot, read)
 
-    def deliver(
-        self, batch: "Batch[R]", show: "Callable[[Batch[R]], None]", *, out_each: bool = False
-    ) -> None:
+    def deliver(self, batch: Batch[R], show: Callable[[Batch[R]], None], *, out_each: bool = False) -> None:
         """Files come first, so that a reader who closes the pipe early does not lose them."""
         if self.out and batch.finished:
             if self.out.suffix.lower() == ".json":
@@ -60,6 +58,8 @@ class Outputs:
 
 
 def check_table_path(path: Path, inputs: Collection[Path] = ()) -> None:
+    if str(path) == "-":
+        raise InputError("--out takes the name of a file. For standard output, use --json.")
     if path.suffix.lower() in NOT_TABLES:
         raise InputError(
             f"--out writes CSV, or JSON if the name ends in .json; it cannot write {path.suffix}."
@@ -72,7 +72,7 @@ def write(path: Path, text: str) -> None:
     note(f"Wrote {path}.")
 
 
-def frame_text(frame: "pd.DataFrame") -> str:
+def frame_text(frame: pd.DataFrame) -> str:
     return csv_text(list(frame.columns), frame.itertuples(index=False, name=None))
 
 
@@ -98,16 +98,14 @@ def _save_figure(path: Path, figure: "Figure", series: str) -> None:
     note(f"Wrote {path}.")
 
 
-def _long_table(batch: "Batch[R]") -> "pd.DataFrame":
-    import pandas as pd
-
-    def named(job: "Job", frame: "pd.DataFrame") -> "pd.DataFrame":
+def _long_table(batch: Batch[R]) -> pd.DataFrame:
+    def named(job: Job, frame: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame(job.names, index=frame.index).join(frame) if batch.several else frame
 
     return pd.concat(named(job, result.to_frame().reset_index()) for job, result in batch.finished)
 
 
-def _paths(path: Path, batch: "Batch[R]") -> "Sequence[tuple[Path, Job]]":
+def _paths(path: Path, batch: Batch[R]) -> Sequence[tuple[Path, Job]]:
     """Of several results each gets a file: fan.png becomes fan-USD.png and fan-GBP.png."""
     paths: dict[str, tuple[Path, Job]] = {}
     for job in batch.jobs:

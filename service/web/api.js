@@ -34,7 +34,7 @@ const call = async (...request) => (await send(...request)).json();
 
 export async function listStreams() {
   const streams = [];
-  for (let after = ""; after !== null; ) {
+  for (let after = ""; after !== null;) {
     const page = await call("GET", "streams", { query: { after, limit: 1000 } });
     streams.push(...page.streams);
     after = page.next;

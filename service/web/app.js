@@ -103,10 +103,14 @@ for (const button of document.querySelectorAll("[data-closes]")) {
 
 const lookAgain = () => current && streamPoll.now();
 setUpDataForms(() => current, lookAgain);
-setUpActions(() => current, lookAgain, () => {
-  view(null);
-  return listPoll.now();
-});
+setUpActions(
+  () => current,
+  lookAgain,
+  () => {
+    view(null);
+    return listPoll.now();
+  },
+);
 setUpCreateForm(async (name) => {
   history.pushState(null, "", `#${name}`);
   await listPoll.now();

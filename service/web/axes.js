@@ -1,6 +1,9 @@
 // Scales and ticks for a chart.
 
-export const linear = ([from, to], [start, end]) => (value) => start + ((value - from) / (to - from)) * (end - start);
+export const linear =
+  ([from, to], [start, end]) =>
+  (value) =>
+    start + ((value - from) / (to - from)) * (end - start);
 
 /** A range that holds the values with a little room, and about `count` round numbers within it. */
 export function valueAxis(values, count) {
@@ -19,5 +22,7 @@ export function valueAxis(values, count) {
 /** Evenly spaced places from 0 to `last`, at least `apart` from each other, of which `anchor` is one. */
 export function placeTicks(last, anchor, apart) {
   const stride = [1, 2, 5, 10, 15, 20, 30, 50, 100, 200].find((size) => size >= apart) ?? Math.ceil(apart);
-  return Array.from({ length: last + 1 }, (_, place) => place).filter((place) => (place - anchor) % stride === 0);
+  return Array.from({ length: last + 1 }, (_, place) => place).filter(
+    (place) => (place - anchor) % stride === 0,
+  );
 }

@@ -38,7 +38,13 @@ function histogram(counts) {
   const tallest = Math.max(...counts);
   const even = 1 - counts.reduce((sum, count) => sum + count) / counts.length / tallest;
   const bars = counts.map((count, bin) =>
-    svg("rect", { class: "bar", x: bin + 0.04, y: 1 - count / tallest, width: 0.92, height: count / tallest }),
+    svg("rect", {
+      class: "bar",
+      x: bin + 0.04,
+      y: 1 - count / tallest,
+      width: 0.92,
+      height: count / tallest,
+    }),
   );
   const picture = svg(
     "svg",

@@ -8,7 +8,8 @@ const [dialog, form] = [byId("create-dialog"), byId("create-form")];
 let models = [];
 
 export function setUpCreateForm(onCreated) {
-  for (const button of document.querySelectorAll("[data-opens-create]")) button.addEventListener("click", open);
+  for (const button of document.querySelectorAll("[data-opens-create]"))
+    button.addEventListener("click", open);
   form.elements.transform.addEventListener("change", suggestModel);
   form.elements.model.addEventListener("change", describeModel);
   onSubmit(form, "Creating…", async (fields) => {
@@ -27,7 +28,10 @@ async function open() {
   } catch (error) {
     return report(form, error.message, "bad");
   }
-  update(form.elements.model, models.map(({ name }) => html("option", {}, name)));
+  update(
+    form.elements.model,
+    models.map(({ name }) => html("option", {}, name)),
+  );
   suggestModel();
 }
 
@@ -46,7 +50,10 @@ function specOf({ transform, model, covariates = "", filters, particles }) {
   return {
     transform,
     model,
-    covariates: covariates.split(",").map((name) => name.trim()).filter(Boolean),
+    covariates: covariates
+      .split(",")
+      .map((name) => name.trim())
+      .filter(Boolean),
     filters: filters ? Number(filters) : undefined,
     particles: particles ? Number(particles) : undefined,
   };

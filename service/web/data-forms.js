@@ -20,8 +20,14 @@ export function setUpDataForms(currentName, onSent) {
 
   onSubmit(valueForm, "Adding…", async ({ value, time }) => {
     const inputs = [...byId("covariate-fields").querySelectorAll("input")];
-    const covariates = Object.fromEntries(inputs.map((input) => [input.dataset.covariate, input.valueAsNumber]));
-    const receipt = await streamApi(currentName()).add({ value: Number(value), time: time.trim() || null, covariates });
+    const covariates = Object.fromEntries(
+      inputs.map((input) => [input.dataset.covariate, input.valueAsNumber]),
+    );
+    const receipt = await streamApi(currentName()).add({
+      value: Number(value),
+      time: time.trim() || null,
+      covariates,
+    });
     valueForm.reset();
     await onSent();
     return inWords(receipt);
@@ -49,7 +55,12 @@ export function clearDataForms() {
 export function fitDataForms({ stream, forecast }) {
   valueForm.elements.time.defaultValue = forecast?.steps[0].time ?? "";
   const field = (name) =>
-    html("label", {}, name, html("input", { type: "number", step: "any", required: "", "data-covariate": name }));
+    html(
+      "label",
+      {},
+      name,
+      html("input", { type: "number", step: "any", required: "", "data-covariate": name }),
+    );
   update(byId("covariate-fields"), stream.spec.covariates.map(field));
 }
 

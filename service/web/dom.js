@@ -2,7 +2,8 @@
 
 export const byId = (id) => document.getElementById(id);
 
-export const html = (tag, attributes, ...children) => filled(document.createElement(tag), attributes, children);
+export const html = (tag, attributes, ...children) =>
+  filled(document.createElement(tag), attributes, children);
 
 export const svg = (tag, attributes, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
@@ -18,15 +19,25 @@ function filled(element, attributes, children) {
 /** Replace what `parent` holds only if it differs, so that focus, selections and screen readers are left alone. */
 export function update(parent, ...children) {
   const fresh = [...html("div", {}, ...children).childNodes];
-  const same = fresh.length === parent.childNodes.length && fresh.every((n, i) => n.isEqualNode(parent.childNodes[i]));
+  const same =
+    fresh.length === parent.childNodes.length && fresh.every((n, i) => n.isEqualNode(parent.childNodes[i]));
   if (!same) parent.replaceChildren(...fresh);
 }
 
 /** The first cell of each row names it. */
 export function table(header, rows) {
   const row = ([name, ...cells]) =>
-    html("tr", {}, html("th", { scope: "row" }, name), cells.map((cell) => html("td", {}, cell)));
-  const head = html("tr", {}, header.map((name) => html("th", { scope: "col" }, name)));
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, name),
+      cells.map((cell) => html("td", {}, cell)),
+    );
+  const head = html(
+    "tr",
+    {},
+    header.map((name) => html("th", { scope: "col" }, name)),
+  );
   return html("table", {}, html("thead", {}, head), html("tbody", {}, rows.map(row)));
 }
 

@@ -40,7 +40,8 @@ function draw() {
     svg("line", { class: "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) }),
     svg("text", { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }, labels[i]),
   ]);
-  const upright = (name, place) => svg("line", { class: name, x1: x(place), x2: x(place), y1: top, y2: bottom });
+  const upright = (name, place) =>
+    svg("line", { class: name, x1: x(place), x2: x(place), y1: top, y2: bottom });
   const layers = [valueTicks, timeTicks(now, width, height), fan(past, future, y), upright("now", now)];
   const picture = [...layers, observed(past, y), upright("cursor", 0)].flat();
   update(frame, svg("svg", { viewBox: `0 0 ${width} ${height}`, "aria-hidden": true }, picture));
@@ -66,7 +67,8 @@ function pointsOf(past, forecast) {
 
 function timeTicks(now, width, height) {
   const room = LETTER * Math.max(...points.map(({ tick }) => tick.length));
-  const label = (place, anchor) => svg("text", { x: x(place), y: height - 5, "text-anchor": anchor }, points[place].tick);
+  const label = (place, anchor) =>
+    svg("text", { x: x(place), y: height - 5, "text-anchor": anchor }, points[place].tick);
   const last = points.length - 1;
   const places = placeTicks(last, now, (room + 28) / (x(1) - x(0))).filter(
     (place) => x(place) > room / 2 && x(place) < width - room / 2,
@@ -79,13 +81,21 @@ function timeTicks(now, width, height) {
 function fan(past, future, y) {
   const now = past.length - 1;
   const edge = (level) =>
-    [past.at(-1)?.value ?? future[0][level], ...future.map((quantiles) => quantiles[level])].flatMap((value, i) =>
-      value === null ? [] : [`${x(now + i)},${y(value)}`],
+    [past.at(-1)?.value ?? future[0][level], ...future.map((quantiles) => quantiles[level])].flatMap(
+      (value, i) => (value === null ? [] : [`${x(now + i)},${y(value)}`]),
     );
   const bands = Object.entries(BANDS).map(([name, [low, high]]) =>
     svg("polygon", { class: name, points: [...edge(high), ...edge(low).reverse()].join(" ") }),
   );
-  return [...bands, svg("path", { class: "median", d: edge(0.5).map((at, i) => (i ? "L" : "M") + at).join("") })];
+  return [
+    ...bands,
+    svg("path", {
+      class: "median",
+      d: edge(0.5)
+        .map((at, i) => (i ? "L" : "M") + at)
+        .join(""),
+    }),
+  ];
 }
 
 function observed(past, y) {
@@ -109,7 +119,10 @@ function point(place) {
   const line = frame.querySelector(".cursor");
   line.setAttribute("visibility", cursor === null ? "hidden" : "visible");
   line.setAttribute("transform", `translate(${x(cursor ?? 0) - x(0)})`);
-  update(byId("fan-reading"), cursor === null ? `Latest, ${points[present()]?.reading ?? ""}` : points[cursor].reading);
+  update(
+    byId("fan-reading"),
+    cursor === null ? `Latest, ${points[present()]?.reading ?? ""}` : points[cursor].reading,
+  );
 }
 
 const present = () => points.length - 1 - data.forecast.steps.length;

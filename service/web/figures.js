@@ -16,7 +16,8 @@ export function showFigures({ stream, forecast }) {
   const level = formatFor(forecast);
   const move = stream.spec.transform === "log-return" ? percent : (value) => number(value, 3);
   // A loss means something only where the modelled values are moves, to either side of zero.
-  const risky = stream.spec.transform !== "none" || (steps[0].quantiles[0.25] < 0 && steps[0].quantiles[0.75] > 0);
+  const risky =
+    stream.spec.transform !== "none" || (steps[0].quantiles[0.25] < 0 && steps[0].quantiles[0.75] > 0);
   const tiles = [nextValue(steps[0], level), ...(risky ? risks(steps, move) : extremes(steps, level))];
   update(byId("tiles"), tiles.map(tile));
 
@@ -30,7 +31,13 @@ export function showFigures({ stream, forecast }) {
 }
 
 const tile = ([name, figure, meaning]) =>
-  html("div", {}, html("dt", {}, name), html("dd", { class: "figure" }, figure), html("dd", { class: "muted" }, meaning));
+  html(
+    "div",
+    {},
+    html("dt", {}, name),
+    html("dd", { class: "figure" }, figure),
+    html("dd", { class: "muted" }, meaning),
+  );
 
 function nextValue(step, level, name = "Next value") {
   const quantiles = quantilesOf(step);
@@ -42,10 +49,17 @@ function risks(steps, move) {
   const [first, last] = [steps[0].cumulative, steps.at(-1).cumulative];
   const tiles = [
     ["Volatility", move(steps[0].sd), "The usual size of the next move, up or down."],
-    ["Value at risk, 1 step", move(first.value_at_risk[0.01]), "One time in 100, the next step loses more than this."],
+    [
+      "Value at risk, 1 step",
+      move(first.value_at_risk[0.01]),
+      "One time in 100, the next step loses more than this.",
+    ],
   ];
   if (steps.length === 1) {
-    return [...tiles, ["Expected shortfall", move(first.expected_shortfall[0.01]), "The average of those worst losses."]];
+    return [
+      ...tiles,
+      ["Expected shortfall", move(first.expected_shortfall[0.01]), "The average of those worst losses."],
+    ];
   }
   const meaning = `The same for all ${steps.length} together. Such losses average ${move(last.expected_shortfall[0.01])}.`;
   return [...tiles, [`Value at risk, ${steps.length} steps`, move(last.value_at_risk[0.01]), meaning]];

@@ -15,7 +15,8 @@ export function number(value, digits = 4) {
   return size >= 10 ** digits ? whole(value) : written(value, { maximumSignificantDigits: digits });
 }
 
-export const percent = (value) => (value == null ? UNDEFINED : `${alike([0, 100 * value], 2, 2)(100 * value)}%`);
+export const percent = (value) =>
+  value == null ? UNDEFINED : `${alike([0, 100 * value], 2, 2)(100 * value)}%`;
 
 /** One format for several values, with enough decimals to show `digits` of the differences between them. */
 export function alike(values, digits = 3, leastDecimals = 0) {
@@ -28,4 +29,8 @@ export function alike(values, digits = 3, leastDecimals = 0) {
   return (value) => written(value, { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 }
 
-export const moment = (time) => time.replace("T", " ").replace(/(\d\d:\d\d):00(?=Z|$)/, "$1").replace("Z", " UTC");
+export const moment = (time) =>
+  time
+    .replace("T", " ")
+    .replace(/(\d\d:\d\d):00(?=Z|$)/, "$1")
+    .replace("Z", " UTC");

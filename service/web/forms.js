@@ -40,4 +40,5 @@ export function onSubmit(form, working, action) {
   });
 }
 
-export const withoutBlanks = (fields) => Object.fromEntries(Object.entries(fields).filter(([, value]) => value));
+export const withoutBlanks = (fields) =>
+  Object.fromEntries(Object.entries(fields).filter(([, value]) => value));

@@ -10,11 +10,25 @@ export function showHealth({ diagnostics, stream }) {
   const remedy = stream.spec.source === "posterior" ? " Relearning brings them back." : "";
   update(
     byId("health"),
-    meter("Filters that carry weight", effective_filters, filters, `With only a few, the forecast is noisy.${remedy}`),
+    meter(
+      "Filters that carry weight",
+      effective_filters,
+      filters,
+      `With only a few, the forecast is noisy.${remedy}`,
+    ),
     effective_particles !== null &&
-      meter("Particles that carry weight", effective_particles, particles, "A surprising value lowers this for a step."),
+      meter(
+        "Particles that carry weight",
+        effective_particles,
+        particles,
+        "A surprising value lowers this for a step.",
+      ),
     diagnostics.log_score !== null &&
-      measure("Log score", number(diagnostics.log_score), aside("Higher is better, between models of the same series.")),
+      measure(
+        "Log score",
+        number(diagnostics.log_score),
+        aside("Higher is better, between models of the same series."),
+      ),
   );
 }
 
@@ -22,7 +36,12 @@ function meter(name, effective, total, meaning) {
   const share = effective / total;
   const fill = html("div", { class: share < POOR ? "bad" : share < THIN ? "doubtful" : "good" });
   fill.style.width = `${Math.max(1, 100 * share)}%`;
-  return measure(name, `${whole(effective)} of ${whole(total)}`, html("div", { class: "meter" }, fill), aside(meaning));
+  return measure(
+    name,
+    `${whole(effective)} of ${whole(total)}`,
+    html("div", { class: "meter" }, fill),
+    aside(meaning),
+  );
 }
 
 const measure = (name, figure, ...below) =>

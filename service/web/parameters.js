@@ -4,7 +4,8 @@ import { byId, table, update } from "./dom.js";
 import { number } from "./format.js";
 
 const SOURCES = {
-  posterior: "Learned from the data, and relearned as more arrive. A narrow range means that the data are clear.",
+  posterior:
+    "Learned from the data, and relearned as more arrive. A narrow range means that the data are clear.",
   prior: "Drawn from the prior: the ranges that were thought plausible before any learning.",
   draws: "Taken from the draws that came with this stream.",
 };

@@ -11,7 +11,10 @@ export function showStreamList(streams, current) {
   const sought = filter.hidden ? "" : filter.value.trim().toLowerCase();
   const focused = list.contains(document.activeElement) ? document.activeElement.hash : null;
   const matches = streams.filter((stream) => stream.name.toLowerCase().includes(sought));
-  update(list, matches.map((stream) => entry(stream, stream.name === current)));
+  update(
+    list,
+    matches.map((stream) => entry(stream, stream.name === current)),
+  );
   [...list.querySelectorAll("a")].find((link) => link.hash === focused)?.focus({ preventScroll: true });
 }
 
@@ -22,5 +25,9 @@ function entry(stream, isCurrent) {
       ? ["busy", "Learning"]
       : ["", counted(stream.observations, "observation")];
   const link = { href: `#${stream.name}`, "aria-current": isCurrent ? "page" : null };
-  return html("li", {}, html("a", link, html("b", {}, stream.name), html("span", { class: `muted ${tone}` }, state)));
+  return html(
+    "li",
+    {},
+    html("a", link, html("b", {}, stream.name), html("span", { class: `muted ${tone}` }, state)),
+  );
 }

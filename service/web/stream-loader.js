@@ -15,7 +15,10 @@ export async function loadStream(name, horizon, before) {
   if (version === before?.version) return before;
   if (stream.error || !last) return { version, stream, history: last ? [last] : [] };
 
-  const held = Object.entries(last.covariates).map(([name, value]) => [name, Array(horizon).fill(value ?? 0)]);
+  const held = Object.entries(last.covariates).map(([name, value]) => [
+    name,
+    Array(horizon).fill(value ?? 0),
+  ]);
   const [forecast, diagnostics, parameters, models] = await Promise.all([
     api.forecast({ horizon, quantiles: LEVELS }, held.length ? Object.fromEntries(held) : undefined),
     api.diagnostics(),

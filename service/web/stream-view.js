@@ -62,13 +62,21 @@ function stateOf({ stream, forecast }) {
 }
 
 function noticesOf({ stream, history, forecast }) {
-  if (stream.error) return [notice("bad", `This stream cannot be loaded, but its history is safe. ${stream.error}`)];
-  if (!forecast) return [notice("busy", "This stream has no values yet. Upload its history, or add a first value.")];
-  const notices = [...new Set([...stream.warnings, ...forecast.warnings])].map((text) => notice("doubtful", text));
+  if (stream.error)
+    return [notice("bad", `This stream cannot be loaded, but its history is safe. ${stream.error}`)];
+  if (!forecast)
+    return [notice("busy", "This stream has no values yet. Upload its history, or add a first value.")];
+  const notices = [...new Set([...stream.warnings, ...forecast.warnings])].map((text) =>
+    notice("doubtful", text),
+  );
   if (stream.learning) {
-    notices.unshift(notice("busy", "Learning the parameters from the data. The forecast will improve when that is done."));
+    notices.unshift(
+      notice("busy", "Learning the parameters from the data. The forecast will improve when that is done."),
+    );
   }
-  const held = Object.entries(history.at(-1)?.covariates ?? {}).map(([name, value]) => `${name} stays at ${value ?? 0}`);
+  const held = Object.entries(history.at(-1)?.covariates ?? {}).map(
+    ([name, value]) => `${name} stays at ${value ?? 0}`,
+  );
   if (held.length) notices.push(notice("busy", `This forecast assumes that ${held.join(" and ")}.`));
   return notices;
 }

@@ -101,6 +101,6 @@ def _number_ticks(times: Times, locator: MaxNLocator) -> _Ticks:
 
 def _date_ticks(times: Times) -> _Ticks:
     moments = times.ticks.astype("datetime64[us]")
-    locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+    locator = dates.AutoDateLocator(minticks=2, maxticks=9)
     ticks = locator.tick_values(*(moment.replace(tzinfo=UTC) for moment in moments[[0, -1]].tolist()))
     return dates.date2num(moments), ticks, dates.ConciseDateFormatter(locator).format_ticks(ticks)

@@ -27,7 +27,7 @@ def fan_chart(
 
     figure = new_figure(f"Forecast by {model}", 9, 4.6)
     axes = figure.subplots()
-    origin = "" if times is None else f" of {times[-1:].labels()[0]}"
+    origin = "" if times is None or not len(times) else f" of {times[-1:].labels()[0]}"
     dress(axes, f"{horizon:,} step{'s' * (horizon > 1)} ahead{origin}")
     axes.plot(places[: len(past)], past, color=INK, linewidth=1.3, marker=".", markersize=3, label="Observed")
 

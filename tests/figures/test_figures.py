@@ -39,7 +39,8 @@ def test_the_fan_continues_the_prices_with_the_forecasts_quantiles():
 
 @pytest.mark.parametrize("values", [[], [3.0], [3.0, np.nan], [5.0] * 10])
 def test_the_fan_copes_with_little_history(values):
-    figure = fan_chart("m", np.array(values), None, None, LEVELS, np.arange(7.0)[np.newaxis])
+    years = Times(2000 + np.arange(len(values)), "number")
+    figure = fan_chart("m", np.array(values), years, None, LEVELS, np.arange(7.0)[np.newaxis])
     figure.draw_without_rendering()
     low, high = figure.axes[0].get_ylim()
     assert low <= 0 and high >= 6

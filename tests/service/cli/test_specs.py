@@ -78,6 +78,7 @@ def test_draws_are_matched_by_name(tmp_path):
         ("--spec absent.toml", "cannot read"),
         ("--models absent.py", "no file of models"),
         ("--model sv --out absent/forecast.csv", "cannot write"),
+        ("--model sv --out -", "--json"),
         ("--model sv --out .", "cannot write"),
         ("--model sv --out forecast.xlsx", "CSV"),
         ("--model sv --plot fan", ".png"),

@@ -1,0 +1,23 @@
+from threading import Barrier
+from types import SimpleNamespace
+
+from service.cli.batch import prepare, run
+from service.cli.options import EngineOptions, ReaderOptions, SpecOptions
+
+
+def test_series_share_one_cluster_and_run_side_by_side(rates, monkeypatch):
+    closed = []
+    cluster = SimpleNamespace(workers=3, close=lambda: closed.append(True))
+    monkeypatch.setattr("service.cli.batch.start_engine", lambda *_: cluster)
+    all_three = Barrier(3, timeout=60)
+
+    def work(plan, data, engine, *, progress):
+        all_three.wait()
+        return engine, data.values[0]
+
+    batch = prepare([str(rates)], ReaderOptions(all_columns=True), SpecOptions(prices=True))
+    run(batch, EngineOptions(ray_address="auto"), work)
+    assert [result for _, result in batch.finished] == [
+        (cluster, job.reading.values[0]) for job in batch.jobs
+    ]
+    assert closed == [True]
