@@ -36,7 +36,7 @@ _HOMES = {
     "models.vocabulary": (
         "Model Step prior Distribution Bernoulli Beta Gamma HalfNormal LogGamma LogNormal Mixture "
         "NegativeBinomial Normal Poisson SkewedT StudentT Uniform WrappedNormal "
-        "atan2 cos exp floor lgamma log maximum minimum normal_cdf pick sin sqrt tanh where"
+        "atan2 cos exp floor lgamma log maximum minimum normal_cdf pick sin sqrt standardise tanh where"
     ),
     "tables.reader": "read_series",
 }

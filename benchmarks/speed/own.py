@@ -7,7 +7,7 @@ from swarm import HalfNormal, Model, Normal, Uniform, exp, prior, sqrt
 
 STEPS = 100
 RETURNS_THETA = {"mean": 0, "mu": -0.87, "phi": 0.9, "sigma": 0.2, "rho": -0.5, "slow_phi": 0.995}
-RETURNS_THETA |= {"slow_sd": 0.5, "tail": 8, "skew": -0.05, "jolt": 0.5}
+RETURNS_THETA |= {"slow_sd": 0.5, "tail": 8, "skew": -0.05, "jolt": 0.1, "momentum": 0}
 
 
 class Volatility(Model):

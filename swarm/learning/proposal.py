@@ -24,7 +24,7 @@ class Proposal(NamedTuple):
 
     @classmethod
     def fitted(cls, z: Floats, log_weights: Floats) -> Self:
-        """From weighted draws. Correlations are shrunk, since a few dozen draws overstate them."""
+        """From weighted draws. Correlations are shrunk, since few draws overstate them."""
         dimension = z.shape[1]
         weights = normalise(tempered(log_weights)[0])
         centre = weights @ z

@@ -18,6 +18,7 @@ from swarm.numerics.functions import (
     pick,
     sin,
     sqrt,
+    standardise,
     tanh,
     where,
 )
@@ -26,5 +27,5 @@ __all__ = [
     "Bernoulli", "Beta", "Distribution", "Gamma", "HalfNormal", "LogGamma", "LogNormal", "Mixture", "Model",
     "NegativeBinomial", "Normal", "Poisson", "SkewedT", "Step", "StudentT", "Uniform", "WrappedNormal",
     "atan2", "cos", "exp", "floor", "lgamma", "log", "maximum", "minimum", "normal_cdf", "pick", "prior",
-    "sin", "sqrt", "tanh", "where",
+    "sin", "sqrt", "standardise", "tanh", "where",
 ]  # fmt: skip

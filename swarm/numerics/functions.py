@@ -66,7 +66,7 @@ def pick(table: Sequence[float], index: float) -> float:
 
 
 def standardise(gap: float, scale: float) -> float:
-    """gap / scale, to seven digits, which is all that a density needs."""
+    """gap / scale, to six digits, which is all that a density needs."""
     if parts := split_exponential(scale):
         factor, exponent = parts
         return gap / factor * apply("rough_exp", -exponent)

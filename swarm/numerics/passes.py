@@ -1,4 +1,4 @@
-"""exp and log over a whole row of particles, to the seven digits that a weight has anyway.
+"""exp and log over a whole row of particles, to the six digits that a weight has anyway.
 
 Inside a long formula, exp and log are bound by latency. In a short loop of their own, in single
 precision, they are several times faster. A row that single precision cannot hold takes the slow way.

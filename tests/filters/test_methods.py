@@ -27,7 +27,7 @@ CASES = {
         sampled.returns,
         RETURNS,
         {"mean": 0.1, "mu": 0, "phi": 0.8, "sigma": 0.5, "rho": -0.7, "slow_phi": 0.98, "slow_sd": 0.5}
-        | {"tail": 4, "skew": -0.2},
+        | {"tail": 4, "skew": -0.2, "momentum": -0.2, "jolt": 0.3},
     ),
     "sv": (grid.sv, RETURNS, AR),
     "sv-taylor": (grid.sv_taylor, RETURNS, {"phi": 0.8, "beta": 0.7, "sigma": 0.5}),

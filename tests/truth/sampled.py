@@ -10,20 +10,22 @@ def _normals(dimension):
     return special.ndtri(stats.qmc.Sobol(dimension, rng=1).random_base2(17) + 2.0**-31).T
 
 
-def returns(values, mean, mu, phi, sigma, rho, slow_phi, slow_sd, tail, skew):
+def returns(values, mean, momentum, mu, phi, sigma, rho, jolt, slow_phi, slow_sd, tail, skew):
     z = np.linspace(-60, 60, 200_001)
     cdf = np.cumsum(hansen(z, 2 + tail, skew)) * (z[1] - z[0])
     noise = iter(_normals(3 * len(values)))
     fast, slow, density = next(noise) * sigma / np.sqrt(1 - phi**2), next(noise) * slow_sd, 1.0
+    centre = mean
     for t, y in enumerate(values):
         volatility = np.exp((mu + fast + slow) / 2)
         if np.isnan(y):
-            residual = np.interp(special.ndtr(next(noise)), cdf, z)
+            y = centre + volatility * np.interp(special.ndtr(next(noise)), cdf, z)
         else:
-            residual = (y - mean) / volatility
-            density = density * hansen(residual, 2 + tail, skew) / volatility
+            density = density * hansen((y - centre) / volatility, 2 + tail, skew) / volatility
         if t + 1 < len(values):
-            fast = phi * fast + sigma * (rho * residual.clip(-4, 4) + np.sqrt(1 - rho**2) * next(noise))
+            centre, move = mean + momentum * y, (y - mean) / volatility
+            fast = phi * fast - jolt * (stats.t.logpdf(move, 2) + 1.5)
+            fast += sigma * (rho * move.clip(-4, 4) + np.sqrt(1 - rho**2) * next(noise))
             slow = slow_phi * slow + slow_sd * np.sqrt(1 - slow_phi**2) * next(noise)
     return np.log(density.mean())
 
