@@ -144,6 +144,10 @@ def long(engine, scaled):
         for values in np.array_split(returns(scaled(100_000)), 10):
             taken = milliseconds(lambda value: connection.update("a", value), values.tolist())
             tenths.append((np.median(taken), megabytes(server)))
+        connection.stream("PUT", "young", SMALL)
+        turns = milliseconds(lambda name: connection.update(name, 0.5), ["a", "young"] * scaled(1000))
+    drift_free = np.median(turns[::2]) / np.median(turns[1::2])
+    print(f"  time against a new stream, taking turns: {drift_free:.2f}×")
     met = []
     for what, unit, figures in zip(("time", "memory"), ("ms", "MB"), np.transpose(tenths), strict=True):
         print(f"  {what} by tenth, {unit}: {' '.join(f'{figure:.4g}' for figure in figures)}")

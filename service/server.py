@@ -19,10 +19,14 @@ from swarm.engines.choice import start_engine
 from swarm.errors import InputError
 from swarm.models.registry import load_models
 
+# An update gives up the GIL many times. Beside a busy thread it waits this long for it, each time.
+SWITCH_SECONDS = 0.0005
+
 
 def run(settings: Settings, limits: Limits) -> None:
     """Serve until SIGTERM or Ctrl-C. What can fail quickly is tried before Ray is started."""
     start_logging()
+    sys.setswitchinterval(SWITCH_SECONDS)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until uvicorn takes over
     for path in settings.models:
         load_models(path)

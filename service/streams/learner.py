@@ -85,6 +85,7 @@ class Learner:
                 return
             except (EngineError, StorageError) as error:
                 log("refresh put off", logging.WARNING, stream=self._stream.record.name, detail=str(error))
+                self._runtime.metrics.refreshes.labels("put_off").inc()
                 self._setback = error
                 self._stream.wake()
                 await asyncio.sleep(min(2**attempt, LONGEST_PAUSE))

@@ -17,7 +17,7 @@ class Metrics:
         )
         self.observations = self._counter("observations", "Rows stored.")
         self.duplicates = self._counter("duplicates", "Rows that had been sent before.")
-        self.refreshes = self._counter("refreshes", "Refreshes that have ended.", "outcome")
+        self.refreshes = self._counter("refreshes", "Attempts to refresh a stream.", "outcome")
         self.refresh_seconds = self._histogram("refresh_seconds", "Time that a refresh took.")
         self.snapshots = self._counter(
             "snapshots", "Snapshots written, not written, or found damaged.", "outcome"
@@ -25,7 +25,7 @@ class Metrics:
         self.recoveries = self._counter("recoveries", "Times that a stream lost its filters with a worker.")
         self.evictions = self._counter("evictions", "Times that a stream was unloaded to free memory.")
         # A series that is there from the start shows its first event as an increase.
-        for outcome in ("learned", "failed"):
+        for outcome in ("learned", "failed", "put_off"):
             self.refreshes.labels(outcome)
         for outcome in ("written", "failed", "damaged"):
             self.snapshots.labels(outcome)

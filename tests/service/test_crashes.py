@@ -5,6 +5,7 @@ import os
 import resource
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -108,22 +109,40 @@ def test_sigterm_drains_and_the_next_start_survives_damage(server, name):
     assert_undisturbed(server, name, returns(500))
 
 
-def test_a_full_disk_gives_an_error_and_no_acknowledgement(server, name):
-    server.create(name)
-    server.send(name, [0.1])
-    process, before = psutil.Process(server.pid), server.get(name, "forecast")
+@contextmanager
+def full_disk(server):
+    """No file of the server's may grow."""
+    process = psutil.Process(server.pid)
     usual = process.rlimit(resource.RLIMIT_FSIZE)
     process.rlimit(resource.RLIMIT_FSIZE, (1, usual[1]))
     try:
+        yield
+    finally:
+        process.rlimit(resource.RLIMIT_FSIZE, usual)
+
+
+def test_a_full_disk_gives_an_error_and_no_acknowledgement(server, name):
+    server.create(name)
+    server.send(name, [0.1])
+    before = server.get(name, "forecast")
+    with full_disk(server):
         refusals = [server.post(name, {"values": [0.2, 0.3]}), server.http.put("/v1/streams/new", json=SMALL)]
         assert [refusal.status_code for refusal in refusals] == [507, 507]
         assert "disk" in refusals[0].json()["detail"]
         assert server.get(name, "forecast") == before
-    finally:
-        process.rlimit(resource.RLIMIT_FSIZE, usual)
     assert server.http.get("/v1/streams/new").status_code == 404
     server.send(name, [0.4])
     assert_undisturbed(server, name, [0.1, 0.4])
+
+
+def test_a_refresh_that_cannot_be_stored_is_put_off_until_it_can(server, name):
+    server.create(name, LEARNING, particles=128)
+    server.send(name, values := returns(400))
+    with full_disk(server):
+        wait_until(lambda: server.metric("swarm_refreshes_total", outcome="put_off"))
+        assert (server.get(name)["generation"], server.get(name)["learning"]) == (0, True)
+    assert server.settled(name)["generation"] == 1
+    assert_undisturbed(server, name, values)
 
 
 def test_a_second_server_on_the_same_folder_is_refused(server):

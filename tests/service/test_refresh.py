@@ -34,6 +34,16 @@ def test_a_refresh_catches_up_with_a_steady_feed(service, name):
     assert_undisturbed(service, name, feed.acknowledged)
 
 
+def test_a_refresh_of_a_deleted_stream_does_not_reach_its_namesake(service, name):
+    service.create(name, LEARNING)
+    service.send(name, returns(600))
+    service.http.delete(f"/v1/streams/{name}")
+    service.create(name, LEARNING)
+    service.send(name, values := returns(30, seed=1))
+    assert_undisturbed(service, name, values)
+    assert service.get(name)["generation"] == 1
+
+
 def test_a_refresh_that_cannot_be_is_refused(service, name):
     service.create(name)
     assert "nothing to learn" in refresh(service, name).json()["detail"]
