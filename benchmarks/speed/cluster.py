@@ -21,9 +21,7 @@ def model():
     whole, bare = updates(swarm_of(), swarm_of(particles=1))
     per_filter, per_particle = bare / (SIZE * STEPS), (whole - bare) / (SIZE * SIZE * STEPS)
     print(f"  fixed {1e3 * fixed:.2f} ms, per actor {1e3 * per_actor:.2f} ms a call;", end=" ")
-    print(
-        f"at most {1e9 * per_filter:.0f} ns a filter step to pool; {1e9 * per_particle:.2f} ns a particle step"
-    )
+    print(f"at most {1e9 * per_filter:.0f} ns to pool a filter step; {1e9 * per_particle:.2f} ns a particle")
 
     print(f"  {'speed-up over one core':52}", *(f"{cores:>7}" for cores in CORES), "  best at")
     batched = min(MOST_PARTICLE_STEPS // SIZE**2, MOST_FILTER_STEPS // SIZE)

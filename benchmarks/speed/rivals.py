@@ -72,9 +72,8 @@ def filters():
             report(f"{whose} against {label}", their_time / our_time, detail, least=target)
         ratios = np.exp(np.array(theirs["log_likelihoods"]) - log_likelihood)
         error = ratios.std() * np.sqrt(1 / count + 1 / SIZE)
-        print(
-            f"    log likelihood {log_likelihood:.3f}; theirs differs by {np.log(ratios.mean()):+.3f} ± {error:.3f}"
-        )
+        gap = np.log(ratios.mean())
+        print(f"    log likelihood {log_likelihood:.3f}; theirs differs by {gap:+.3f} ± {error:.3f}")
         if abs(ratios.mean() - 1) > 4 * error:
             sys.exit(f"{label} does not agree on the likelihood, so the comparison is void.")
 

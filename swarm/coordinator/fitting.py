@@ -28,7 +28,7 @@ from swarm.models.model import Model
 
 Sampler: TypeAlias = Literal["importance", "pmmh"]
 
-FILTERS = 3072  # a forecast averages over θ's errors, but a posterior is read for its own sake
+FILTERS = 4096  # a forecast averages over θ's errors, but a posterior is read for its own sake
 CHAINS = 4
 ITERATIONS = 4000
 STUCK_ACCEPTANCE = 0.04
@@ -163,9 +163,9 @@ def _chain_warnings(
     warnings = []
     if chains.acceptance.min() < STUCK_ACCEPTANCE or chains.longest_stay > max(200, chains.z.shape[1] // 5):
         warnings.append(
-            f"A chain is stuck: it accepted {chains.acceptance.min():.1%} of its proposals, and stood still for "
-            f"{chains.longest_stay} iterations. With {particles} particles the likelihood is too noisy; "
-            f"use {advised if advised > particles else 2 * particles} particles."
+            f"A chain is stuck: it accepted {chains.acceptance.min():.1%} of its proposals, and stood "
+            f"still for {chains.longest_stay} iterations. With {particles} particles the likelihood "
+            f"is too noisy; use {advised if advised > particles else 2 * particles} particles."
         )
     if unmixed := {
         name: figures["r_hat"] for name, figures in mixing.items() if not figures["r_hat"] < MIXED

@@ -33,9 +33,6 @@ class Scores(NamedTuple):
         empty = cls(np.empty(0, np.int64), none, none, none, np.empty((0, len(LEVELS))), none, none, none)
         return cls(*map(np.concatenate, zip(empty, *parts, strict=True)))
 
-    def taken(self, which: slice | np.ndarray) -> Self:
-        return self._make(column[which] for column in self)
-
 
 def draws_per_filter(filters: int) -> int:
     return max(1, round(DRAWS / filters / RANKED_EVERY)) * RANKED_EVERY

@@ -175,6 +175,6 @@ def _check_shapes(shard: Shard, series: Series, log_terms: np.ndarray) -> None:
     ]
     if shard.time:
         expected += zip(shard.particles, [(filters, program.rows, count), (filters, count)], strict=True)
-    kinds = tuple(array.dtype for array in (shard.theta, *shard.particles))
-    if count < 1 or kinds != ("f8", "f8", "f4") or any(array.shape != shape for array, shape in expected):
+    kinds = tuple(array.dtype.char for array in (shard.theta, *shard.particles))
+    if count < 1 or kinds != ("d", "d", "f") or any(array.shape != shape for array, shape in expected):
         raise ValueError("its arrays do not fit its spec")

@@ -30,11 +30,8 @@ Transform: TypeAlias = Literal["none", "log-return", "difference"]
 Source: TypeAlias = Literal["posterior", "prior", "draws"]
 Weighting: TypeAlias = Literal["fixed", "likelihood"]
 
-# A prior is wide, and needs many θ's. A posterior is narrow, and needs likelihoods with little noise.
-USUAL_SIZE = 2**17
-FILTERS_FOR_PRIOR = 512
-FILTERS_FOR_POSTERIOR = 256
-FEWEST_PARTICLES = 256
+FILTERS = 512
+PARTICLES = 256
 MOST_FILTERS_FOR_DRAWS = 2048
 
 
@@ -151,14 +148,12 @@ def _default_weighting(spec: dict[str, Any]) -> Weighting:
 
 
 def _default_filters(spec: dict[str, Any]) -> int:
-    if spec.get("draws"):
-        return min(len(spec["draws"]), MOST_FILTERS_FOR_DRAWS)
-    return FILTERS_FOR_POSTERIOR if spec.get("source") == "posterior" else FILTERS_FOR_PRIOR
+    return min(len(spec["draws"]), MOST_FILTERS_FOR_DRAWS) if spec.get("draws") else FILTERS
 
 
 def _default_particles(spec: dict[str, Any]) -> int:
     """A handful of draws still make a swarm of the usual size."""
-    return max(FEWEST_PARTICLES, USUAL_SIZE // _default_filters(spec))
+    return max(PARTICLES, FILTERS * PARTICLES // _default_filters(spec))
 
 
 class Spec(_Strict):

@@ -63,7 +63,7 @@ def check_model(
     covariates: Sequence[str] | None = None,
     seed: int = 0,
 ) -> ModelReport:
-    """Check that a model compiles, that its draws agree with its densities, and that its optional methods are right.
+    """Check that a model compiles, that its draws follow its densities, and that its methods agree.
 
     The checks are made at a θ near the middle of the priors, on a short series from the model itself.
     """
@@ -152,8 +152,12 @@ def _likelihoods(plan: Plan, model: TracedModel, theta: Floats, batch: Batch) ->
         yield Finding("bootstrap filters its own data", "no particle survives")
         return
     expected = np.exp(baseline - baseline.max())
-    wanted: list[Method] = [method for method, needs in NEEDS.items() if all(map(model.has, needs))]
-    wanted += ["auxiliary"] * model.has("look_ahead") + ["unscented"] * model.has("pseudo_observation")
+    # A method that the model means to offer is tried even if it cannot be traced, so that the error shows.
+    offers: dict[Method, tuple[str, ...]] = {
+        "auxiliary": ("look_ahead",),
+        "unscented": ("pseudo_observation",),
+    }
+    wanted = [method for method, needs in (NEEDS | offers).items() if all(map(model.has, needs))]
     for method in dict.fromkeys([*supported_methods(spec.model, spec.covariates)[1:], *wanted]):
         found = np.exp(np.minimum(estimates(method) - baseline.max(), 100))
         error = np.sqrt((expected.var() + found.var()) / FILTERS) + 1e-5

@@ -22,13 +22,13 @@ from swarm.numerics.random import Key
 FEWEST_FILTERS = 256  # ρ cannot be fitted with fewer, however small the swarm
 
 # Far from the posterior, θ's differ by far more than the noise of a few particles, so cheap rounds do.
-SCOUTS = 320
+SCOUTS = 640
 SCOUTING_ROUNDS = 25
-ARRIVED = 0.3  # the tempering power at which scouting ends
+ARRIVED = 0.4  # the tempering power at which scouting ends
 
 FULL_ROUNDS = 3
-ENOUGH_EFFECTIVE = 0.08  # as a share of the filters
-TOO_FEW_EFFECTIVE = 0.02
+ENOUGH_EFFECTIVE = 0.05  # as a share of the filters
+TOO_FEW_EFFECTIVE = 0.01
 NOISY = 1.5  # a variance of the log likelihood that alone would leave 22% effective
 MOST_GROWTH = 4  # of the particle count
 

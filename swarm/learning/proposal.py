@@ -49,7 +49,7 @@ class Proposal(NamedTuple):
 
 
 def tempered(log_weights: Floats) -> tuple[Floats, float]:
-    """The weights raised to the largest power, up to 1, that keeps enough of them effective; and that power."""
+    """The weights raised to the largest power, up to 1, that keeps enough effective; and that power."""
     alive = np.isfinite(log_weights)
     wanted = min(KEPT_EFFECTIVE * len(log_weights), alive.sum() / 2)
     if effective_size(log_weights) >= wanted:

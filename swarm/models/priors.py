@@ -35,7 +35,7 @@ def _by_tails(z: Floats, lower: Callable[[Floats], Floats], upper: Callable[[Flo
 
 
 def _from_tails(lower: Any, upper: Any) -> Floats:
-    return np.where(lower < upper, special.ndtri(lower), -special.ndtri(upper))
+    return np.asarray(np.where(lower < upper, special.ndtri(lower), -special.ndtri(upper)))
 
 
 FAMILIES = {
