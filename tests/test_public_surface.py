@@ -5,7 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import typer
+
 import swarm
+from service.cli.app import app
 from swarm.coordinator.spec import Draws, Refresh, Spec
 from swarm.models import vocabulary
 
@@ -45,3 +48,12 @@ def test_the_whole_modelling_vocabulary_is_exported():
 def test_importing_the_package_loads_nothing_heavy():
     program = "import sys, swarm; print(*sorted({'numba', 'ray', 'pandas', 'scipy'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == ""
+
+
+def commands():
+    for name, command in sorted(typer.main.get_command(app).commands.items()):
+        yield f"{name}: {' '.join(sorted(spelling for option in command.params for spelling in option.opts))}"
+
+
+def test_the_commands_and_their_options_are_as_pinned():
+    assert list(commands()) == PINNED.with_name("commands.txt").read_text().splitlines()

@@ -1,5 +1,6 @@
 """A state as bytes: a zip of NumPy arrays and one JSON document. Nothing in it is ever unpickled."""
 
+import hashlib
 import io
 import json
 import zipfile
@@ -43,7 +44,11 @@ class ModelChangedError(InputError):
 
 def fingerprint(plan: Plan) -> str:
     """Tells whether saved particles belong to a model. A built-in one keeps its mathematics for good."""
-    return plan.model_name if BUILT_IN.get(plan.model_name) is plan.spec.model else plan.program.fingerprint
+    if BUILT_IN.get(plan.model_name) is plan.spec.model:
+        return plan.model_name
+    priors = [f"{name} {entry.default} {entry.follows}" for name, entry in plan.parameters.items()]
+    text = "\n".join([*plan.program.definition, *priors, str(plan.zero_run)])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def dump(state: State, *, particles: bool = True) -> bytes:

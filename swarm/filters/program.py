@@ -1,6 +1,5 @@
 """A model and a filter method, written out as the stages that the compiled loop calls."""
 
-import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import get_args
@@ -49,10 +48,11 @@ class Program:
         return len(self.state_names) + self.reads_previous
 
     @property
-    def fingerprint(self) -> str:
-        """Changes when the model's mathematics does."""
-        sources = [self.stages[number].source for number in (BEGIN, MOVE, WEIGH)]
-        return hashlib.sha256("\n".join([*self.parameter_names, *sources]).encode()).hexdigest()[:16]
+    def definition(self) -> list[str]:
+        """The sources that say what the model is, whatever the method."""
+        return [
+            self.stages[number].source for number in (BEGIN, ANCHOR, MOVE, WEIGH) if number in self.stages
+        ]
 
     def link(self, needed: Collection[int]) -> Integers:
         """Compile the stages that are needed. Any other has the address 0."""

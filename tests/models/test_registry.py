@@ -4,8 +4,9 @@ import sys
 
 import pytest
 
-from swarm import InputError, ModelError, Swarm
+from swarm import InputError, ModelError, Swarm, prior
 from swarm.models import registry
+from swarm.models.builtin import BUILT_IN
 
 SOURCE = """
 from swarm import Model, Normal
@@ -43,6 +44,16 @@ def test_an_edit_takes_effect_and_a_saved_swarm_notices(tmp_path):
     assert Swarm.load(tmp_path / "2.swarm").observations == 1
     with pytest.raises(InputError, match="FlatLine has changed"):
         Swarm.load(tmp_path / "1.swarm")
+
+
+def test_an_edit_to_a_prior_is_noticed_too(tmp_path):
+    def model(sigma):
+        return type("Mine", (BUILT_IN["sv"],), {"sigma": prior(sigma)})
+
+    Swarm(model(0.1), filters=1).save(tmp_path / "mine.swarm")
+    assert Swarm.load(tmp_path / "mine.swarm", model(0.1)).parameters["sigma"]["mean"] == 0.1
+    with pytest.raises(InputError, match="Mine has changed"):
+        Swarm.load(tmp_path / "mine.swarm", model(0.2))
 
 
 def test_an_installed_package_offers_its_model_by_entry_point(tmp_path):
