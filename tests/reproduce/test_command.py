@@ -4,8 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from benchmarks.reproduce import __main__ as command
-from benchmarks.reproduce import brown
+from benchmarks.reproduce import brown, command
 from benchmarks.reproduce.experiment import Findings
 
 PAGE = "Before.\n<!-- brown -->\nold\n<!-- end of brown -->\nAfter.\n"
@@ -30,8 +29,15 @@ def test_a_miss_is_written_in_place_and_fails_the_command(run_with):
     assert page == PAGE.replace("old", "| N |\n|---|\n| 50 |\n\n- Met: it rises.\n- **Missed**: it is close.")
 
 
-def test_results_that_lack_a_series_leave_the_page_alone(run_with):
-    assert run_with(Findings([{"N": 50}], skipped=["the index"])) == (0, PAGE)
+def test_without_reference_data_only_the_nile_is_run_and_the_page_is_left_alone(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.delenv("SWARM_REFERENCE_DATA", raising=False)
+    assert command.main(["real-series", "--docs", str(tmp_path)]) == 0
+    printed = capsys.readouterr().out
+    assert "| Nile | `local-level` |" in printed
+    assert printed.count("since SWARM_REFERENCE_DATA is not set") == 4
+    assert not (tmp_path / "papers.md").exists()
 
 
 def test_an_unknown_experiment_is_refused_with_the_choices(capsys):

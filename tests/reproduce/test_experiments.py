@@ -80,13 +80,6 @@ def test_filters_score_alike_and_the_index_is_skipped_without_its_data(setting):
     assert "Skipped: the S&P 500, since SWARM_REFERENCE_DATA is not set" in findings.markdown()
 
 
-def test_the_nile_needs_no_reference_data(setting):
-    findings = real_series.run(setting)
-    assert [row["Series"] for row in findings.rows] == ["Nile"]
-    assert list(findings.targets.values()) == [True, True]
-    assert len(findings.skipped) == 4
-
-
 def test_historical_crps_agrees_with_its_definition():
     past, value = np.array([3.0, 1.0, 4.0, 1.0]), 2.5
     expected = np.abs(past - value).mean() - np.abs(past - past[:, np.newaxis]).mean() / 2
