@@ -16,6 +16,8 @@ from swarm.numerics.arrays import Floats
 from swarm.numerics.random import derive_key, generator
 
 TRUTH = {"phi": 0.91, "beta": 0.5, "sigma": 1.0}
+# The forecast after a single value is far above all the rest. The paper's Figure 2 drops it too.
+FIRST_SHOWN = 3
 DOTS_PER_INCH = 90
 
 
@@ -29,17 +31,18 @@ class Sizes(NamedTuple):
 def run(setting: Setting, sizes: Sizes | None = None) -> Findings:
     sizes = sizes or Sizes()
     values = swarm.simulate("sv-taylor", sizes.length, priors=TRUTH)["value"].to_numpy()
-    past, forecast = values[:-1], values[1:]
-    second_moment = second_moments(past, sizes.large_swarm, "large")
+    past, forecast = values[:-1], values[FIRST_SHOWN - 1 :]
+    shown = slice(-len(forecast), None)
+    second_moment = second_moments(past, sizes.large_swarm, "large")[shown]
     repeats = [second_moments(past, sizes.small_swarm, "small", repeat) for repeat in range(sizes.repeats)]
-    spread, band = np.std(repeats, axis=0, ddof=1), 2 * np.sqrt(second_moment)
+    spread, band = np.std(repeats, axis=0, ddof=1)[shown], 2 * np.sqrt(second_moment)
     _draw_forecasts(forecast, band, sizes.large_swarm, setting.figures / "brown-1.png")
     _draw_spread(spread, sizes, setting.figures / "brown-2.png")
     quarters = np.array_split(np.arange(len(forecast)), 4)
     return Findings(
         [
             {
-                "Observations": f"{quarter[0] + 2}-{quarter[-1] + 2}",
+                "Observations": f"{FIRST_SHOWN + quarter[0]}-{FIRST_SHOWN + quarter[-1]}",
                 "Within ±2 sd": f"{(abs(forecast) < band)[quarter].mean():.1%}",
                 "Median sd of the estimate of E[y²]": f"{np.median(spread[quarter]):.3f}",
                 "The same, relative to E[y²]": f"{np.median((spread / second_moment)[quarter]):.1%}",
@@ -71,7 +74,7 @@ def _next_second_moment(shard: Shard) -> float:
 
 def _draw_forecasts(values: Floats, band: Floats, size: int, path: Path) -> None:
     figure = new_figure("Brown's Figure 1: one-step forecasts", 9, 3.4)
-    axes, numbers = figure.subplots(), 2 + np.arange(len(values))
+    axes, numbers = figure.subplots(), FIRST_SHOWN + np.arange(len(values))
     axes.fill_between(numbers, -band, band, color=BANDS[1], linewidth=0, label="±2 forecast sd")
     axes.plot(numbers, values, ".", color=INK, markersize=2.5, label="observed")
     dress(axes, f"{size:,} filters of {size:,} particles")
@@ -83,7 +86,7 @@ def _draw_forecasts(values: Floats, band: Floats, size: int, path: Path) -> None
 def _draw_spread(spread: Floats, sizes: Sizes, path: Path) -> None:
     figure = new_figure("Brown's Figure 2: the Monte Carlo error of E[y²]", 9, 3.4)
     axes, size = figure.subplots(), sizes.small_swarm
-    axes.plot(2 + np.arange(len(spread)), spread, color=ACCENT, linewidth=0.8)
+    axes.plot(FIRST_SHOWN + np.arange(len(spread)), spread, color=ACCENT, linewidth=0.8)
     dress(axes, f"Standard deviation over {sizes.repeats} swarms of {size} filters of {size} particles")
     axes.set_yscale("log")
     mark_steps(axes, None, "observation")

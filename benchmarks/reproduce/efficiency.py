@@ -29,7 +29,7 @@ class Sizes(NamedTuple):
     matched_replications: int = 40  # each costs thirty times as much
     timed_weights: int = 20_000  # particles × matches, over all the likelihoods that are timed
     iterations: int = 2000
-    affordable_weights: int = 3000  # particles × matches; a chain that needs more is run only on request
+    affordable_weights: int = 3100  # particles × matches; a chain that needs more is run only on request
 
 
 class Measured(NamedTuple):

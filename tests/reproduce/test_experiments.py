@@ -17,8 +17,8 @@ def setting(tmp_path):
 
 
 def test_brown_draws_both_figures_with_bands_that_hold_most_values(setting):
-    findings = brown.run(setting, brown.Sizes(length=81, large_swarm=64, small_swarm=16, repeats=3))
-    assert [row["Observations"] for row in findings.rows] == ["2-21", "22-41", "42-61", "62-81"]
+    findings = brown.run(setting, brown.Sizes(length=82, large_swarm=64, small_swarm=16, repeats=3))
+    assert [row["Observations"] for row in findings.rows] == ["3-22", "23-42", "43-62", "63-82"]
     assert np.mean([float(row["Within ±2 sd"].rstrip("%")) for row in findings.rows]) > 85
     assert all(imread(setting.figures / f"brown-{number}.png").std() > 0 for number in (1, 2))
 
