@@ -31,4 +31,7 @@ def test_the_wheel_forecasts_from_anywhere_with_nowhere_to_keep_a_cache(tmp_path
         [sys.executable, "-B", "-c", PROGRAM, site, *command.split()], cwd=tmp_path, env=environment
     )
     assert json.loads(output)["observations"] == 2559
+    # Code that was compiled just now and code from the cache agree to the bit.
+    cached = [sys.executable, "-m", "service.cli", *command.split()]
+    assert subprocess.check_output(cached) == output
     assert not list(site.rglob("__pycache__"))

@@ -47,8 +47,9 @@ INDEX_SCORE, TOLERANCE = -2.24, 0.02
 class Sizes(NamedTuple):
     length: int = 754  # as many returns as the paper has of the index
     unscored: int = 500
-    refresh_every: int = 51  # five chains cover the 254 forecasts
-    particles: int = 200
+    refresh_every: int = 51  # five refreshes cover the 254 forecasts
+    particles: int = 500
+    chains: int = 4
     warmup: int = 100
     iterations: int = 250
     thinning: int = 5
@@ -84,8 +85,8 @@ def log_scores(returns: Floats, name: str, sizes: Sizes) -> Floats:
     for origin in origins:
         past, future = batch.part(0, origin), batch.part(origin, origin + sizes.refresh_every)
         problem = replace(first, history=History(past, 0, 0.0), labels=(*first.labels, origin))
-        chain = run_chains(problem, start, sizes.particles, 1, sizes.warmup, sizes.iterations)
-        theta = problem.space.from_normal(chain.z[0, :: sizes.thinning])
+        chain = run_chains(problem, start, sizes.particles, sizes.chains, sizes.warmup, sizes.iterations)
+        theta = problem.space.from_normal(np.concatenate(chain.z[:, :: sizes.thinning]))
         shard, _ = Shard(plan.program, plan.tuning, problem.key("forecast"), theta).absorb(past)
         by_draw = shard.advance(future)[1].log_likelihood_increments
         densities.append(log_sum_exp(by_draw.T) - np.log(len(theta)))

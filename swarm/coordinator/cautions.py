@@ -1,5 +1,6 @@
 """What a reader of a forecast should be warned of."""
 
+import math
 from collections.abc import Iterator
 from statistics import median
 
@@ -7,16 +8,21 @@ import numpy as np
 
 from swarm.coordinator.feeding import REMEMBERED
 from swarm.coordinator.generation import ENOUGH_TO_LEARN
+from swarm.coordinator.plan import Plan
 from swarm.coordinator.state import State
+from swarm.numerics.arrays import Floats
 
 VERY_FEW = 4
 SURPRISING = 10.0  # below the usual log score: for a normal forecast, 4.5 standard deviations out
 MOST_NAMED = 3
 COLLAPSED = 0.01  # of the filters
+ALONE = 1.5  # effective particles
+OFF_CENTRE = 0.25
 
 
 def warnings_for(state: State) -> list[str]:
-    return [*_of_learning(state), *_of_data(state), *_of_surprises(state), *_of_filters(state)]
+    covariates = of_covariates(state.plan, state.series.covariates)
+    return [*_of_learning(state), *_of_data(state), *covariates, *_of_surprises(state), *_of_filters(state)]
 
 
 def _of_learning(state: State) -> Iterator[str]:
@@ -35,7 +41,8 @@ def _of_learning(state: State) -> Iterator[str]:
 
 def _of_data(state: State) -> Iterator[str]:
     series, plan = state.series, state.plan
-    if series.observed + series.stale > VERY_FEW and series.changes <= (series.last_observed != 0):
+    seen = series.window[~np.isnan(series.window)]
+    if len(seen) + series.stale > VERY_FEW and (seen == seen[:1]).all():
         yield "There is no variation in the data: all the values are equal, so they say nothing about risk."
     elif plan.zero_run == 0 and series.stale:
         yield f"{series.stale} exact zero(s), which {plan.model_name} cannot produce, counted as missing."
@@ -65,9 +72,20 @@ def _of_filters(state: State) -> Iterator[str]:
     if dead:
         yield f"{dead} of {filters} filters have no particle left, and get no weight."
     if effective < COLLAPSED * filters and not state.generation.warnings:
-        remedy = (
-            "A refresh will restore them."
-            if state.plan.learns
-            else "Use the source 'posterior', or more filters."
+        remedy = "" if state.plan.learns else " Use the source 'posterior', or more filters."
+        yield f"Only {effective:.1f} of {filters} filters carry weight, so the forecast is noisy.{remedy}"
+    if (state.health.effective_particles or math.inf) < min(ALONE, state.generation.particles / 16):
+        yield (
+            "The last value left about one particle in each filter, so the forecast is unreliable. If that "
+            "persists, use more particles or another method, or replace a vague initial() by an anchor."
         )
-        yield f"Only {effective:.1f} of {filters} filters carry weight, so the forecast is noisy. {remedy}"
+
+
+def of_covariates(plan: Plan, covariates: Floats) -> Iterator[str]:
+    if len(covariates) and any(entry.follows == "covariates" for entry in plan.parameters.values()):
+        for name, column in zip(plan.spec.covariates, covariates.T, strict=True):
+            if 0 < np.ptp(column) < OFF_CENTRE * np.abs(column).max():
+                yield (
+                    f"The covariate {name!r} varies little beside its size, so the default prior allows "
+                    f"it almost no effect. Centre it, by subtracting about {column.mean():.4g}."
+                )

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm.coordinator.generation import ENOUGH_TO_LEARN, last_fresh_start, refresh_due, rescale_due
+from swarm.coordinator.generation import enough_to_learn, last_fresh_start, refresh_due, rescale_due
+from swarm.coordinator.landmarks import landmark_due, with_landmark
 from swarm.coordinator.observations import Observations
 from swarm.coordinator.scores import Scores, draws_per_filter, score
 from swarm.coordinator.series import Steps
@@ -74,7 +75,11 @@ def _skip_ahead(state: State, new: Observations, steps: Steps, progress: Progres
     ahead = (
         last_fresh_start(state.plan, state.series.steps + len(steps.rows) - REMEMBERED) - state.series.steps
     )
-    if ahead <= 0 or steps.changes[ahead - 1] < ENOUGH_TO_LEARN:
+    if (
+        ahead <= 0
+        or state.plan.drifts
+        or not enough_to_learn(state.series.steps + ahead, steps.changes[ahead - 1])
+    ):
         return state, 0
     rows = int(steps.rows[ahead - 1]) + 1
     series, _ = state.series.extended(new.part(0, rows), state.plan)
@@ -96,7 +101,7 @@ def _renewed(state: State, learn: bool, progress: Progress) -> State:
 
 
 def _until_due(state: State, new: Observations, learn: bool, scored: bool) -> tuple[State, Scores | None]:
-    """Take the rows up to the first after which a new generation is due."""
+    """Take the rows up to the first after which a new generation or a landmark is due."""
     plan, generation = state.plan, state.generation
     series, steps = state.series.extended(new, plan)
     if not len(steps.rows):
@@ -106,7 +111,8 @@ def _until_due(state: State, new: Observations, learn: bool, scored: bool) -> tu
     def only_until(due: Mask) -> tuple[State, Scores | None]:
         return _until_due(state, new.part(0, steps.rows[due.argmax()] + 1), learn, scored)
 
-    due = rescale_due(plan, generation, state.mark, steps.changes)
+    landmark = landmark_due(plan, numbers)
+    due = landmark | rescale_due(plan, generation, state.mark, steps.changes)
     if learn:
         due |= refresh_due(plan, state.mark, numbers, steps.changes, np.inf)
     if due[:-1].any():
@@ -140,6 +146,8 @@ def _until_due(state: State, new: Observations, learn: bool, scored: bool) -> tu
         ),
     )
     after = replace(state, series=series, fleet=fleet, log_terms=log_terms[-1].copy(), health=health)
+    if landmark[-1]:
+        after = replace(after, landmarks=with_landmark(state.landmarks, series, fleet, after.weights))
     if not scored:
         return after, None
     labels = plan.spec.seed, state.series.steps

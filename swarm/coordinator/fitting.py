@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
+from swarm.coordinator.cautions import of_covariates
 from swarm.coordinator.forecast import plain
 from swarm.coordinator.forecasting import require_whole
 from swarm.coordinator.observations import Observations
@@ -93,7 +94,7 @@ def fit_plan(
         )
     series, steps = Series.empty(plan).extended(data, plan)
     require_variation(steps.batch.values)
-    problem = problem_for(plan, series, engine, "fit", progress)
+    problem = problem_for(plan, series, {}, engine, "fit", progress)
     problem = replace(problem, space=plan.space(*steps.batch), history=History(steps.batch, 0, 0.0))
     return (
         _by_importance(plan, problem)
@@ -116,7 +117,7 @@ def _by_importance(plan: Plan, problem: Problem) -> Posterior:
         log_evidence=float(log_sum_exp(log_weights)),
         effective_draws=learned.effective,
         diagnostics={"draws": len(weights), "largest_weight": float(weights.max())},
-        warnings=list(learned.warnings),
+        warnings=[*of_covariates(plan, problem.history.batch.covariates), *learned.warnings],
         _theta=theta[weights > 0],
         _weights=weights[weights > 0],
     )
@@ -151,7 +152,10 @@ def _by_pmmh(plan: Plan, problem: Problem, count: int, iterations: int) -> Poste
             "optimal_particles": advised,
             "seconds_per_likelihood": chains.seconds_per_likelihood,
         },
-        warnings=_chain_warnings(chains, mixing, particles, advised),
+        warnings=[
+            *_chain_warnings(chains, mixing, particles, advised),
+            *of_covariates(plan, problem.history.batch.covariates),
+        ],
         _theta=theta,
         _weights=weights,
     )

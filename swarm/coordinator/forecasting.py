@@ -76,6 +76,10 @@ def make_forecast(
         for index in range(horizon)
     ]
     warnings = warnings_for(state)
+    if not all(step["mc_error"]["second_moment"] <= step["second_moment"] / 2 for step in moments):
+        warnings.append(
+            "A few extreme paths dominate the mean and sd, which may be infinite. Rely on the quantiles."
+        )
     if lost := count - projection.paths.shape[2]:
         warnings.append(f"The model gave NaN or infinity on {lost} of {count} paths, which were left out.")
     dated = series.times is not None and series.dated >= len(series.levels)

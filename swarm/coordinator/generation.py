@@ -6,10 +6,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from swarm.coordinator.plan import Plan
+from swarm.learning.problem import Problem
+from swarm.learning.sample import from_draws, from_prior
 from swarm.numerics.arrays import Floats, Integers, Mask
 from swarm.numerics.random import Key
 
 ENOUGH_TO_LEARN = 20  # changes in the series
+LONG_ENOUGH_TO_LEARN = 100  # steps
 ENOUGH_FOR_SCALE = 32
 DOUBLING_UNTIL = 128  # a young posterior is relearned whenever the data have doubled
 
@@ -38,6 +41,24 @@ class Mark(NamedTuple):
     tried_learning: bool
 
 
+def unlearned(plan: Plan, problem: Problem) -> Generation:
+    """θ from the prior, or from the user's draws."""
+    spec, space, rng = plan.spec, problem.space, problem.generator()
+    if not spec.draws:
+        return Generation(
+            "prior", *from_prior(space, plan.proposal, spec.filters, rng), problem.key(), spec.particles, 0
+        )
+    fixed = spec.priors.keys() - set(plan.free_names)
+    columns = {name: column for name, column in spec.draws.values.items() if name not in fixed}
+    sample = from_draws(space, columns, spec.draws.weights or [1.0] * len(spec.draws), spec.filters, rng)
+    return Generation("draws", *sample, problem.key(), spec.particles, spec.draws.observations)
+
+
+def enough_to_learn(steps: Integers | int, changes: Integers | int) -> Mask:
+    """A series that seldom changes, such as a count of rare events, makes up for it by its length."""
+    return np.asarray((changes >= ENOUGH_TO_LEARN) | ((changes >= 2) & (steps >= LONG_ENOUGH_TO_LEARN)))
+
+
 def rescale_due(plan: Plan, generation: Generation, mark: Mark, changes: Integers) -> Mask:
     """Whether default priors should be drawn again, at the scale of twice as many data."""
     young = generation.source == "prior" and plan.follows_data and mark.changes < ENOUGH_FOR_SCALE
@@ -48,7 +69,7 @@ def refresh_due(
     plan: Plan, mark: Mark, steps: Integers, changes: Integers, effective: Floats | float
 ) -> Mask:
     """Whether to learn, at each of several points. It depends on the data alone."""
-    enough = (changes >= ENOUGH_TO_LEARN) & plan.learns
+    enough = enough_to_learn(steps, changes) & plan.learns
     if not mark.tried_learning:
         return enough
     refresh = plan.spec.refresh

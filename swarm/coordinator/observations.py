@@ -24,8 +24,10 @@ class Observations:
     def of(cls, values: Any, times: Any = None, covariates: Any = None, names: Sequence[str] = ()) -> Self:
         """From a number, a sequence, an array or a pandas Series, whose index gives the times."""
         if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.Series):
-            if times is None and _holds_times(values.index):
-                times = values.index
+            own_times = _times_of(values.index)
+            if own_times is not None and isinstance(covariates, pandas.Series | pandas.DataFrame):
+                covariates = _aligned(covariates, values.index)
+            times = own_times if times is None else times
             values = values.to_numpy(na_value=np.nan) if values.dtype.kind == "f" else values.astype(object)
         numbers = as_numbers(values)
         if times is not None and not isinstance(times, Times):
@@ -44,15 +46,24 @@ class Observations:
         )
 
 
-def _holds_times(index: Any) -> bool:
-    """Row numbers from 0, even with gaps or from a slice, are not times; nor are labels."""
-    return type(index).__name__ != "RangeIndex" and index.inferred_type in (
-        "datetime64",
-        "datetime",
-        "date",
-        "period",
-        "integer",
-    )
+def _times_of(index: Any) -> Times | None:
+    """Whole numbers are times only in a named index: sorting or filtering leaves row numbers in others."""
+    kind = index.inferred_type
+    if kind in ("datetime64", "datetime", "date", "period") or (kind == "integer" and index.name is not None):
+        return Times.parse(index)
+    try:
+        return Times.parse(index) if kind == "string" else None
+    except ObservationError:  # labels
+        return None
+
+
+def _aligned(covariates: Any, index: Any) -> Any:
+    """Where both have times, a covariate belongs to the value of the same time."""
+    if _times_of(covariates.index) is None or covariates.index.equals(index):
+        return covariates
+    if not covariates.index.is_unique or not index.isin(covariates.index).all():
+        raise InputError("The covariates' index has to hold each of the values' times exactly once.")
+    return covariates.loc[index]
 
 
 def as_numbers(values: Any, what: str = "value") -> Floats:
@@ -87,7 +98,7 @@ def as_covariates(covariates: Any, names: Sequence[str], rows: int) -> Floats:
                 f"The covariates {', '.join(names)} are needed, with one value of each for every step."
             )
         return np.empty((rows, len(names)))
-    if hasattr(covariates, "keys"):
+    if hasattr(covariates, "keys") and not hasattr(covariates, "to_frame"):
         if missing := [name for name in names if name not in covariates]:
             raise InputError(f"The covariate {missing[0]!r} is missing.")
         columns = [as_numbers(covariates[name], f"covariate {name}") for name in names or covariates.keys()]

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, get_args
 
 import numpy as np
 
 from swarm.coordinator.spec import Spec
 from swarm.errors import InputError, suggestion
-from swarm.filters.program import Program, write_program
+from swarm.filters.program import ANCHOR, Program, write_program
 from swarm.filters.resampling import Scheme
+from swarm.filters.shard import Shard
 from swarm.filters.step import Tuning
 from swarm.models.builtin.volatility import STALE_AFTER
 from swarm.models.model import Parameter, traits_of
@@ -17,8 +19,12 @@ from swarm.models.priors import Prior
 from swarm.models.scale import DataScale
 from swarm.models.space import ParameterSpace, default_parameters
 from swarm.numerics.arrays import Floats
+from swarm.numerics.random import derive_key
 
 USUAL_LOG_RETURN = 0.01  # the scale of default priors before there are any data
+
+TRIAL_PATHS, LONGEST_TRIAL = 64, 2000
+FAR_BEHIND = 2.0  # initial standard deviations; a state that keeps its law stays at 0.67
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,21 @@ class Plan:
     def zero_run(self) -> int | None:
         own = traits_of(self.spec.model).zero_run
         return STALE_AFTER if own is None and self.spec.transform == "log-return" else own
+
+    @cached_property
+    def drifts(self) -> bool:
+        """Whether within a window the state leaves the initial law far behind, with no anchor to find it."""
+        if ANCHOR in self.program.stages:
+            return False
+        quiet = np.zeros((min(self.spec.refresh.window, LONGEST_TRIAL), self.program.covariates))
+        space, key = self.space(np.empty(0), quiet), derive_key("drift")
+        middle = space.from_normal(np.zeros((1, len(space.free))))
+        shard = Shard(self.program, self.tuning._replace(particles=1), key, middle)
+        states = shard.project(key, quiet, np.array([TRIAL_PATHS]), with_states=True)[1][1:]
+        first, last = states[:, 0], states[:, -1]
+        with np.errstate(all="ignore"):
+            distance = np.abs(last - np.median(first, axis=1, keepdims=True))
+            return not (np.median(distance, axis=1) <= FAR_BEHIND * first.std(axis=1)).all()
 
     def space(self, values: Floats, covariates: Floats) -> ParameterSpace:
         """The priors, with defaults at the scale of these data."""

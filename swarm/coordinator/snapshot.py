@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from swarm.coordinator.generation import Generation, Mark
+from swarm.coordinator.landmarks import Landmarks
 from swarm.coordinator.plan import Plan
 from swarm.coordinator.series import Series
 from swarm.coordinator.spec import parse_spec
@@ -58,7 +59,8 @@ def dump(state: State, *, particles: bool = True) -> bytes:
         state.series.steps,
     ):
         raise ValueError("only a state that has just been refreshed can be rebuilt from its window")
-    arrays = {"log_terms": state.log_terms}
+    arrays = {f"landmarks.{step}": sample for step, sample in state.landmarks.items()}
+    arrays["log_terms"] = state.log_terms
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -106,17 +108,17 @@ def load(data: bytes, engine: Engine, model: type[Model] | None = None) -> State
         if "filters" in document:
             particles = Particles(arrays["particles.states"], arrays["particles.log_weights"])
             shard = replace(shard, time=series.steps, particles=particles, **document["filters"])
-        _check_shapes(shard, series, log_terms)
+        landmarks = {int(step): sample for step, sample in _joined({}, "landmarks", arrays).items()}
+        _check_shapes(shard, series, log_terms, landmarks)
     except _DAMAGE as error:
         raise SnapshotError(f"The saved swarm is damaged: {error}") from None
     if "filters" in document:
         fleet = Fleet.spread(engine, shard)
     else:
-        fleet = problem_for(plan, series, engine, "rebuild").fleet(
-            generation.theta, generation.particles, generation.key
-        )
-        fleet, _ = fleet.absorb(series.history.batch)
-    return State(plan, series, generation, mark, fleet, log_terms, health)
+        problem = problem_for(plan, series, landmarks, engine, "rebuild")
+        fleet = problem.fleet(generation.theta, generation.particles, generation.key)
+        fleet, _ = fleet.absorb(problem.history.batch)
+    return State(plan, series, generation, mark, fleet, log_terms, health, landmarks)
 
 
 def _read(data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -171,12 +173,13 @@ def _joined(scalars: dict[str, Any], prefix: str, arrays: dict[str, Any]) -> dic
     return own | {name: restored(value) for name, value in scalars.items()}
 
 
-def _check_shapes(shard: Shard, series: Series, log_terms: np.ndarray) -> None:
+def _check_shapes(shard: Shard, series: Series, log_terms: np.ndarray, landmarks: Landmarks) -> None:
     """Compiled code checks no bounds, so what it is given has to fit."""
     filters, count, program = len(log_terms), shard.tuning.particles, shard.program
     expected: list[tuple[np.ndarray, tuple[int, ...]]] = [
         (shard.theta, (filters, len(program.parameter_names))),
         (series.covariates, (len(series.window), program.covariates)),
+        *((sample, (program.rows, sample.shape[-1])) for sample in landmarks.values()),
     ]
     if shard.time:
         expected += zip(shard.particles, [(filters, program.rows, count), (filters, count)], strict=True)

@@ -9,7 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from swarm.coordinator.generation import Generation, Mark, last_fresh_start, refresh_due
+from swarm.coordinator.generation import Generation, Mark, last_fresh_start, refresh_due, unlearned
+from swarm.coordinator.landmarks import Landmarks, history_from
 from swarm.coordinator.plan import Plan
 from swarm.coordinator.series import Series
 from swarm.engines.fleet import Fleet
@@ -17,7 +18,7 @@ from swarm.engines.protocol import Engine
 from swarm.errors import LearningError
 from swarm.learning.importance import learn
 from swarm.learning.problem import Problem, Progress, quietly
-from swarm.learning.sample import Sample, from_draws, from_prior
+from swarm.learning.sample import Sample
 from swarm.learning.weighted import effective_size, normalise
 from swarm.numerics.arrays import Floats
 
@@ -47,10 +48,11 @@ class State:
     fleet: Fleet
     log_terms: Floats  # the generation's log weights plus each filter's log likelihood since
     health: Health
+    landmarks: Landmarks
 
     @classmethod
     def start(cls, plan: Plan, engine: Engine) -> Self:
-        return cls._drawn(plan, Series.empty(plan), engine, Health())
+        return cls._drawn(plan, Series.empty(plan), engine, Health(), {})
 
     @property
     def log_weights(self) -> Floats:
@@ -77,7 +79,7 @@ class State:
 
     def rescaled(self) -> Self:
         """With θ drawn again from default priors at the data's present scale."""
-        drawn = self._drawn(self.plan, self.series, self.fleet.engine, self.health)
+        drawn = self._drawn(self.plan, self.series, self.fleet.engine, self.health, self.landmarks)
         mark = drawn.mark._replace(tried_learning=self.mark.tried_learning)
         return replace(drawn if drawn.effective_filters else self, mark=mark)
 
@@ -93,7 +95,8 @@ class State:
             self.generation.source != "posterior" or last_fresh_start(plan, series.steps) > self.mark.steps
         )
         start = None if afresh else Sample(self.generation.theta, self.log_terms)
-        learned = learn(problem_for(plan, series, engine, "posterior", progress), plan.spec.filters, start)
+        problem = problem_for(plan, series, self.landmarks, engine, "posterior", progress)
+        learned = learn(problem, plan.spec.filters, start)
         theta, log_weights = learned.sample
         return replace(
             self,
@@ -121,37 +124,30 @@ class State:
         return replace(self, fleet=self.fleet.moved_to(engine))
 
     @classmethod
-    def _drawn(cls, plan: Plan, series: Series, engine: Engine, health: Health) -> Self:
+    def _drawn(cls, plan: Plan, series: Series, engine: Engine, health: Health, landmarks: Landmarks) -> Self:
         """θ from the prior or the user's draws, with filters that have run over the window."""
-        spec, problem = plan.spec, problem_for(plan, series, engine, "prior")
-        if spec.draws:
-            fixed = spec.priors.keys() - set(plan.free_names)
-            columns = {name: column for name, column in spec.draws.values.items() if name not in fixed}
-            sample = from_draws(
-                problem.space,
-                columns or spec.draws.values,
-                spec.draws.weights,
-                spec.filters,
-                problem.generator(),
-            )
-        else:
-            sample = from_prior(problem.space, plan.proposal, spec.filters, problem.generator())
-        source, has_seen = ("draws", spec.draws.observations) if spec.draws else ("prior", 0)
-        generation = Generation(source, *sample, problem.key(), spec.particles, has_seen)  # type: ignore[arg-type]
-        fleet, log_terms = problem.fleet(sample.theta, spec.particles, generation.key), sample.log_weights
+        problem = problem_for(plan, series, landmarks, engine, "prior")
+        generation = unlearned(plan, problem)
+        fleet = problem.fleet(generation.theta, generation.particles, generation.key)
+        log_terms = generation.log_weights
         if len(series.window):
-            fleet, log_likelihoods = fleet.absorb(series.history.batch)
+            fleet, log_likelihoods = fleet.absorb(problem.history.batch)
             log_terms = log_terms + log_likelihoods
         mark = Mark(series.steps, series.changes, 0.0, False)
-        return cls(plan, series, generation, mark, fleet, log_terms, health._replace(invalid=0))
+        return cls(plan, series, generation, mark, fleet, log_terms, health._replace(invalid=0), landmarks)
 
 
 def problem_for(
-    plan: Plan, series: Series, engine: Engine, purpose: str, progress: Progress = quietly
+    plan: Plan,
+    series: Series,
+    landmarks: Landmarks,
+    engine: Engine,
+    purpose: str,
+    progress: Progress = quietly,
 ) -> Problem:
-    space = plan.space(series.window, series.covariates)
+    space, history = plan.space(series.window, series.covariates), history_from(landmarks, series)
     labels = (plan.spec.seed, purpose, series.steps)
-    return Problem(engine, plan.program, plan.tuning, space, series.history, labels, progress)
+    return Problem(engine, plan.program, plan.tuning, space, history, labels, progress)
 
 
 def require_variation(values: Floats) -> None:

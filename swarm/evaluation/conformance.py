@@ -13,10 +13,11 @@ from swarm.errors import ModelError
 from swarm.evaluation.agreement import SIGMAS, disagreement
 from swarm.filters.methods import NEEDS, Method, draw, log_density, log_likelihood
 from swarm.filters.probe import Probe
-from swarm.filters.program import supported_methods, write_program
+from swarm.filters.program import write_program
 from swarm.filters.shard import Batch, Shard
-from swarm.models.inputs import VALUE, TracedNoise, rows
+from swarm.models.inputs import VALUE, TracedNoise, cell, rows
 from swarm.models.model import Model
+from swarm.models.stage import write_stage
 from swarm.models.tracing import TracedModel
 from swarm.numerics.arrays import Floats
 from swarm.numerics.distributions.base import Distribution, Exactly
@@ -25,6 +26,11 @@ from swarm.numerics.random import derive_key, generator
 STEPS = 6
 FILTERS, PARTICLES = 128, 1024
 OFF_CENTRE = 0.4  # θ lies this far from the priors' medians, where a symmetry could hide a mistake
+OFFERED_BY: dict[Method, tuple[str, ...]] = {
+    "auxiliary": ("look_ahead",),
+    "unscented": ("pseudo_observation",),
+    **NEEDS,
+}
 
 
 class Finding(NamedTuple):
@@ -119,7 +125,9 @@ def _identities(model: TracedModel, probe: Probe) -> Iterator[Finding]:
     for method in filter(model.has, ("anchor", "implied_state")):
         law, noise = model.law(method), TracedNoise()
         state = draw(law, noise)
-        (gaps,) = probe.evaluate([log_likelihood(model, state) - log_density(law, state)], noise, 1000)
+        # A component that y says nothing about, such as a slope, may have any law.
+        claimed = sum(law[index].log_density(state[index]) for index in _observed_components(model))
+        (gaps,) = probe.evaluate([log_likelihood(model, state) - claimed], noise, 1000)
         problem = (
             None if _negligible(gaps - np.median(gaps)) else "as a function of x it is not proportional to it"
         )
@@ -132,6 +140,11 @@ def _identities(model: TracedModel, probe: Probe) -> Iterator[Finding]:
         (gaps,) = probe.evaluate([joint - claimed], noise, 1000)
         problem = None if _negligible(gaps) else "their product is not transition × observation"
         yield Finding("proposal and predictive are exact", problem)
+
+
+def _observed_components(model: TracedModel) -> list[int]:
+    source = write_stage(out=[log_likelihood(model, rows("states", model.dimension))]).source
+    return [index for index in range(model.dimension) if cell("states", index) in source]
 
 
 def _negligible(gaps: Floats) -> bool:
@@ -152,13 +165,7 @@ def _likelihoods(plan: Plan, model: TracedModel, theta: Floats, batch: Batch) ->
         yield Finding("bootstrap filters its own data", "no particle survives")
         return
     expected = np.exp(baseline - baseline.max())
-    # A method that the model means to offer is tried even if it cannot be traced, so that the error shows.
-    offers: dict[Method, tuple[str, ...]] = {
-        "auxiliary": ("look_ahead",),
-        "unscented": ("pseudo_observation",),
-    }
-    wanted = [method for method, needs in (NEEDS | offers).items() if all(map(model.has, needs))]
-    for method in dict.fromkeys([*supported_methods(spec.model, spec.covariates)[1:], *wanted]):
+    for method in [method for method, needs in OFFERED_BY.items() if all(map(model.has, needs))]:
         found = np.exp(np.minimum(estimates(method) - baseline.max(), 100))
         error = np.sqrt((expected.var() + found.var()) / FILTERS) + 1e-5
         agrees = abs(found.mean() - expected.mean()) <= SIGMAS * error

@@ -21,7 +21,7 @@ from swarm.filters.workspace import (
     set_step,
 )
 from swarm.numerics.arrays import Floats, Integers, Singles
-from swarm.numerics.jit import compiled, kernel, reduction
+from swarm.numerics.jit import compiled, kernel
 from swarm.numerics.random import Address, Key, words_at
 
 # The columns of a filter's prediction of one observation.
@@ -148,7 +148,7 @@ def _predict(work: Workspace, begun: bool, address: Address, prediction: Floats,
     prediction[BELOW], prediction[AT_MOST] = _average(work.out[0, :ranked]), _average(work.out[1, :ranked])
 
 
-@reduction
+@compiled
 def _average(values: Floats) -> float:
     """The mean of those that are not NaN."""
     total = count = 0.0

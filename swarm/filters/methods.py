@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from swarm.errors import ModelError
 from swarm.models.inputs import VALUE
 from swarm.models.tracing import Law, State, TracedModel, signature_of
-from swarm.numerics.distributions.base import Distribution, Exactly, Noise
+from swarm.numerics.distributions.base import DISCRETE, Distribution, Exactly, Noise
 from swarm.numerics.distributions.real import Normal
 from swarm.numerics.expression import varies
 from swarm.numerics.functions import is_finite, sqrt
@@ -51,6 +51,11 @@ def auxiliary(model: TracedModel, parent: State, noise: Noise) -> Adapter:
         look_ahead = model.look_ahead(parent)
     elif model.has("predictive"):
         look_ahead = model.distribution("predictive", parent).log_density(VALUE)
+    elif any(component.support in DISCRETE for component in transition):
+        raise ModelError(
+            f"The auxiliary method needs {signature_of('look_ahead')}, which {model.name} lacks: "
+            "the mean of a discrete state is not a state."
+        )
     else:
         look_ahead = log_likelihood(model, tuple(component.moments()[0] for component in transition))
     state = draw(transition, noise)
@@ -64,7 +69,7 @@ def fully_adapted(model: TracedModel, parent: State, noise: Noise) -> Adapter:
 
 def unscented(model: TracedModel, parent: State, noise: Noise) -> Adapter:
     """q is the Gaussian of one unscented Kalman update, with its correlations left out."""
-    transition = model.law("transition", parent)
+    transition = _on_the_real_line(model, parent)
     means, variances = zip(*(component.moments() for component in transition), strict=True)
     noisy = [index for index, component in enumerate(transition) if not isinstance(component, Exactly)]
     reach = math.sqrt(max(3, len(noisy)))  # √3 matches a normal's fourth moment
@@ -109,7 +114,7 @@ def data_driven(model: TracedModel, parent: State, noise: Noise) -> Adapter:
 def unscented_data_driven(model: TracedModel, parent: State, noise: Noise) -> Adapter:
     """q is the product of two Gaussians: one with f's moments, one with those of the implied state."""
     implied = model.law("implied_state")
-    proposal = tuple(map(_gaussian_product, model.law("transition", parent), implied))
+    proposal = tuple(map(_gaussian_product, _on_the_real_line(model, parent), implied))
     return _importance_step(model, parent, proposal, noise)._replace(applies=_has_solution(implied))
 
 
@@ -117,6 +122,16 @@ def _importance_step(model: TracedModel, parent: State, proposal: Law, noise: No
     state = draw(proposal, noise)
     ratio = log_density(model.law("transition", parent), state) - log_density(proposal, state)
     return Adapter(state, log_likelihood(model, state) + ratio)
+
+
+def _on_the_real_line(model: TracedModel, parent: State) -> Law:
+    """The transition, if a Gaussian can stand in for it."""
+    transition = model.law("transition", parent)
+    if any(component.support != "real" for component in transition):
+        raise ModelError(
+            f"The unscented methods need a state on the whole real line, which {model.name} lacks."
+        )
+    return transition
 
 
 def _gaussian_product(transition: Distribution, implied: Distribution) -> Distribution:

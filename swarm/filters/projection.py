@@ -6,8 +6,9 @@ from swarm.filters.loop import Filters, load, select_paths, step_blind
 from swarm.filters.workspace import Workspace, copy, copy_rows, set_step
 from swarm.numerics.arrays import Floats, Integers, Singles
 from swarm.numerics.instructions import select
-from swarm.numerics.jit import compiled, kernel, reduction
+from swarm.numerics.jit import compiled, inlined, kernel
 from swarm.numerics.random import Address
+from swarm.numerics.sums import add_up
 
 # The columns of a filter's moments. An error is the variance of the filter's own estimate.
 MEAN, VARIANCE, MEAN_ERROR, SECOND_MOMENT_ERROR = range(4)
@@ -41,7 +42,7 @@ def project_filters(
         for lead in range(len(covariates)):
             copy_rows(work.states, work.parents, count)
             _step_ahead(filters, f, lead, covariates, work, count)
-            _summarise(work.weights[:count], work.out[1, :count], work.out[2, :count], moments[lead, f])
+            _summarise(work.weights[:count], work.out, moments[lead, f])
 
             _step_ahead(filters, f, lead, covariates, aside, allotted[f])
             copy(aside.out[0], paths[0, lead, done:], allotted[f])
@@ -59,29 +60,39 @@ def _step_ahead(filters: Filters, f: int, lead: int, covariates: Floats, work: W
 
 
 @compiled
-def _summarise(weights: Singles, means: Floats, variances: Floats, summary: Floats) -> None:
-    # Sums are taken about the mean: about zero, a level of 1e9 would leave nothing of a variance of 1.
-    total, first, _ = _sums(weights, means, variances, 0.0)
-    mean = first / total
-    _, _, second = _sums(weights, means, variances, mean)
-    summary[MEAN], summary[VARIANCE] = mean, second / total
+def _summarise(weights: Singles, out: Floats, summary: Floats) -> None:
+    """From the particles' means and variances in `out`, whose rows are then used as scratch."""
+    count = len(weights)
+    shares, firsts, seconds = out[0, :count], out[1, :count], out[2, :count]
+    for i in range(count):
+        counts = (weights[i] > 0) & (seconds[i] >= 0) & (abs(firsts[i]) < math.inf)
+        shares[i] = select(counts, weights[i] * 1.0, 0.0)
+        firsts[i], seconds[i] = select(counts, firsts[i], 0.0), select(counts, seconds[i], 0.0)
+    # Sums are taken about a typical mean: about zero, a level of 1e9 would leave nothing of a variance of 1.
+    centre = firsts[_heaviest(shares)]
+    for i in range(count):
+        gap = firsts[i] - centre
+        firsts[i], seconds[i] = shares[i] * gap, shares[i] * (seconds[i] + gap * gap)
+    total = add_up(shares, False)
+    offset, square = add_up(firsts, False) / total, add_up(seconds, False) / total
+    summary[MEAN], summary[VARIANCE] = centre + offset, max(square - offset**2, 0.0)
     summary[MEAN_ERROR] = summary[SECOND_MOMENT_ERROR] = 0.0
     for block in range(BLOCKS):
-        start, stop = block * len(weights) // BLOCKS, (block + 1) * len(weights) // BLOCKS
-        weight, first, second = _sums(weights[start:stop], means[start:stop], variances[start:stop], mean)
-        factor = BLOCKS / (BLOCKS - 1) / total**2
-        summary[MEAN_ERROR] += factor * first**2
-        summary[SECOND_MOMENT_ERROR] += factor * (second - weight * summary[VARIANCE] + 2 * mean * first) ** 2
+        part = slice(block * count // BLOCKS, (block + 1) * count // BLOCKS)
+        weight = add_up(shares[part], False)
+        first = (add_up(firsts[part], False) - weight * offset) / total
+        second = (add_up(seconds[part], False) - weight * square) / total
+        summary[MEAN_ERROR] += BLOCKS / (BLOCKS - 1) * first**2
+        summary[SECOND_MOMENT_ERROR] += BLOCKS / (BLOCKS - 1) * (second + 2 * centre * first) ** 2
 
 
-@reduction
-def _sums(weights: Singles, means: Floats, variances: Floats, centre: float) -> tuple[float, float, float]:
-    """Weighted sums of 1, y - centre and (y - centre)², over the particles that count."""
-    total = first = second = 0.0
-    for i in range(len(weights)):
-        counts = (weights[i] > 0) & (variances[i] >= 0) & (abs(means[i]) < math.inf)
-        gap = means[i] - centre
-        total += select(counts, weights[i] * 1.0, 0.0)
-        first += select(counts, weights[i] * gap, 0.0)
-        second += select(counts, weights[i] * (variances[i] + gap * gap), 0.0)
-    return total, first, second
+@inlined
+def _heaviest(shares: Floats) -> int:
+    """A particle of about the largest weight, which is 1; the first will do."""
+    best = 0
+    for i in range(len(shares)):
+        if shares[i] > 0.5:
+            return i
+        if shares[i] > shares[best]:
+            best = i
+    return best

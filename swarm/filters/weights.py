@@ -8,7 +8,8 @@ from numba import float32, float64, int64
 from swarm.numerics.arrays import Floats, Singles
 from swarm.numerics.elementary import exp_single
 from swarm.numerics.instructions import larger, select
-from swarm.numerics.jit import compiled, reduction
+from swarm.numerics.jit import compiled
+from swarm.numerics.sums import add_up
 
 NEGLIGIBLE = -43.0  # a smaller log weight counts as zero in sums; its square would be subnormal, and slow
 
@@ -22,17 +23,8 @@ class Totals(NamedTuple):
 def exponentiate(log_weights: Singles, weights: Singles, count: int) -> Totals:
     for i in range(count):
         weights[i] = select(log_weights[i] > float32(NEGLIGIBLE), exp_single(log_weights[i]), float32(0.0))
-    return _totals(weights, count)
-
-
-@reduction
-def _totals(weights: Singles, count: int) -> Totals:
-    total, squares = 0.0, float32(0.0)
-    for i in range(count):
-        total += weights[i]
-    for i in range(count):
-        squares += weights[i] * weights[i]
-    return Totals(total, total * total / squares if total > 0 else 0.0)
+    total = add_up(weights[:count], False)
+    return Totals(total, total * total / add_up(weights[:count], True) if total > 0 else 0.0)
 
 
 @compiled

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from swarm.engines.fleet import Fleet
 from swarm.engines.protocol import Engine
+from swarm.filters.loop import Particles
 from swarm.filters.program import Program
 from swarm.filters.shard import Batch, Shard
 from swarm.filters.step import Tuning
@@ -30,6 +31,7 @@ class History(NamedTuple):
     batch: Batch
     start: int  # the index of its first step
     previous: float  # the observation before that
+    state: Floats | None = None  # a sample of the state before it, in place of the model's initial law
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,10 @@ class Problem:
         """Filters that stand at the start of the history."""
         tuning = self.tuning._replace(particles=particles)
         shard = Shard(self.program, tuning, key, theta, self.history.start, self.history.previous)
+        if (sample := self.history.state) is not None:
+            states = sample[:, np.arange(particles) * sample.shape[1] // particles]
+            log_weights = np.zeros((len(theta), particles), np.float32)
+            shard = replace(shard, particles=Particles(np.tile(states, (len(theta), 1, 1)), log_weights))
         return Fleet.spread(self.engine, shard, steps_per_call)
 
     def log_likelihoods(self, z: Floats, particles: int, *labels: int | str) -> Floats:

@@ -47,13 +47,12 @@ def from_prior(
 def from_draws(
     space: ParameterSpace,
     columns: Mapping[str, Sequence[float]],
-    weights: Sequence[float] | None,
+    weights: Sequence[float],
     count: int,
     rng: np.random.Generator,
 ) -> Sample:
     """The user's own draws: as they are if there are `count` of them, and resampled if not."""
-    size = len(next(iter(columns.values())))
-    shares = np.ones(size) if weights is None else np.divide(weights, max(weights))
+    size, shares = len(weights), np.divide(weights, max(weights))
     with np.errstate(divide="ignore"):
         sample = Sample(
             space.assemble({name: np.array(column) for name, column in columns.items()}, size),

@@ -1,77 +1,128 @@
 """Lets a model use `math`, `min`, `max` and helper functions of its own, as any Python would.
 
 Those demand real floats. So the model's functions are copied, and in the copies' globals each of them
-is replaced by an equivalent that can be recorded. The user's module is left untouched.
+is replaced by an equivalent that can be recorded. The user's modules are left untouched.
 """
 
 import math
+import sys
 from collections.abc import Callable, Iterator
-from types import BuiltinFunctionType, CellType, CodeType, FunctionType, SimpleNamespace
+from functools import cached_property
+from types import BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
+
+import numpy as np
 
 from swarm.numerics import functions
 from swarm.numerics.expression import Expression, apply, numpy_equivalents
 from swarm.numerics.operations import OPERATIONS
 
 _NUMPY_NAMES = {"pow": "power", "atan": "arctan", "atan2": "arctan2", "lgamma": "gammaln"}
+_LEFT_ALONE = {"swarm", "numpy", "scipy", "numba", "pandas", *sys.stdlib_module_names}
 
 
-def _recordable(plain: Callable[..., Any], recording: Callable[..., Any]) -> Callable[..., Any]:
-    def either(*operands: Any, **options: Any) -> Any:
-        if any(isinstance(operand, Expression) for operand in operands):
-            return recording(*operands, **options)
-        return plain(*operands, **options)
+class _Recordable:
+    """Stands for a function, or for `float` or `int`, and is the same as it on plain numbers."""
 
-    return either
+    def __init__(self, plain: Any, recording: Callable[..., Any]) -> None:
+        self._plain, self._recording = plain, recording
+        if isinstance(plain, type):
+            self.dtype = np.dtype(plain)
+
+    def __call__(self, *operands: Any, **options: Any) -> Any:
+        recorded = any(isinstance(operand, Expression) for operand in operands)
+        return (self._recording if recorded else self._plain)(*operands, **options)
+
+    def __instancecheck__(self, value: object) -> bool:
+        return isinstance(value, self._plain)
 
 
 def _from_math(member: Any) -> Any:
     name = getattr(member, "__name__", "")
     name = _NUMPY_NAMES.get(name, name)
     if name == "log":
-        return _recordable(member, lambda x, base=math.e: functions.log(x) / functions.log(base))
+        return _Recordable(member, lambda x, base=math.e: functions.log(x) / functions.log(base))
     if name in OPERATIONS and name != "remainder":  # math.remainder is not the % of the same name
-        return _recordable(member, lambda *operands: apply(name, *operands))
-    return _recordable(member, numpy_equivalents[name]) if name in numpy_equivalents else member
+        return _Recordable(member, lambda *operands: apply(name, *operands))
+    return _Recordable(member, numpy_equivalents[name]) if name in numpy_equivalents else member
 
 
 _MATH = SimpleNamespace(**{name: _from_math(member) for name, member in vars(math).items()})
 _BUILTINS = {
-    "min": _recordable(min, functions.minimum),
-    "max": _recordable(max, functions.maximum),
-    "float": _recordable(float, lambda x: x),
-    "int": _recordable(int, numpy_equivalents["trunc"]),
+    "min": _Recordable(min, functions.minimum),
+    "max": _Recordable(max, functions.maximum),
+    "float": _Recordable(float, lambda x: x),
+    "int": _Recordable(int, numpy_equivalents["trunc"]),
 }
 
 
-def rebind(value: Any, copies: dict[FunctionType, FunctionType]) -> Any:
-    """An equivalent of `value` that works on expressions. `copies` ends the recursion."""
-    if value is math:
-        return _MATH
-    if isinstance(value, BuiltinFunctionType) and value.__module__ == "math":
-        return getattr(_MATH, value.__name__)
-    if isinstance(value, staticmethod | classmethod):
-        return type(value)(rebind(value.__func__, copies))
-    if isinstance(value, property):
-        return property(rebind(value.fget, copies))
-    if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
-        return rebind(value.py_func, copies)
-    if isinstance(value, FunctionType) and not str(value.__module__).startswith(("swarm.", "numpy", "scipy")):
-        return copies.get(value) or _copy(value, copies)
-    return value
+class Rebinder:
+    """Gives equivalents that work on expressions. It copies a function once, which ends any recursion."""
+
+    def __init__(self) -> None:
+        self._copies: dict[FunctionType, FunctionType] = {}
+        self._class_cells: list[CellType] = []
+
+    def __call__(self, value: Any) -> Any:
+        if value is math:
+            return _MATH
+        if isinstance(value, BuiltinFunctionType) and value.__module__ == "math":
+            return getattr(_MATH, value.__name__)
+        if isinstance(value, staticmethod | classmethod):
+            return type(value)(self(value.__func__))
+        if isinstance(value, property):
+            return property(self(value.fget))
+        if isinstance(value, cached_property):  # a cached value would belong to one branch of an `if`
+            return property(self(value.func))
+        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
+            return self(value.py_func)
+        if isinstance(value, ModuleType) and _is_users(value.__name__):
+            return _ReboundModule(value, self)
+        if isinstance(value, FunctionType) and _is_users(value.__module__):
+            return self._copies.get(value) or self._copy(value)
+        return value
+
+    def hierarchy(self, model: type, root: type) -> type:
+        """A copy of a class and its ancestors below `root`, in one line of descent, so that `super` works."""
+        copy = root
+        for original in reversed([base for base in model.__mro__ if base not in root.__mro__]):
+            members = {
+                name: self(member)
+                for name, member in vars(original).items()
+                if not name.startswith("__") or name in ("__init__", "__post_init__")
+            }
+            copy = type(original.__name__, (copy,), members)
+            for cell in self._class_cells:
+                if cell.cell_contents is original:
+                    cell.cell_contents = copy
+        return copy
+
+    def _copy(self, function: FunctionType) -> FunctionType:
+        namespace, code = _BUILTINS | function.__globals__, function.__code__
+        cells = tuple(CellType() for _ in code.co_freevars)
+        copy = FunctionType(code, namespace, function.__name__, function.__defaults__, cells)
+        copy.__kwdefaults__ = function.__kwdefaults__
+        self._copies[function] = copy
+        for name in set(_names_in(code)) & function.__globals__.keys():
+            namespace[name] = self(namespace[name])
+        for name, cell, original in zip(code.co_freevars, cells, function.__closure__ or (), strict=True):
+            cell.cell_contents = self(original.cell_contents)
+            if name == "__class__":
+                self._class_cells.append(cell)
+        return copy
 
 
-def _copy(function: FunctionType, copies: dict[FunctionType, FunctionType]) -> FunctionType:
-    namespace = _BUILTINS | function.__globals__
-    cells = tuple(CellType() for _ in function.__closure__ or ())
-    copy = FunctionType(function.__code__, namespace, function.__name__, function.__defaults__, cells)
-    copy.__kwdefaults__ = function.__kwdefaults__
-    copies[function] = copy
-    for name in set(_names_in(function.__code__)) & function.__globals__.keys():
-        namespace[name] = rebind(namespace[name], copies)
-    for cell, original in zip(cells, function.__closure__ or (), strict=True):
-        cell.cell_contents = rebind(original.cell_contents, copies)
-    return copy
+class _ReboundModule:
+    def __init__(self, module: ModuleType, rebind: Rebinder) -> None:
+        self.__module, self.__rebind = module, rebind
+
+    def __getattr__(self, name: str) -> Any:
+        return self.__rebind(getattr(self.__module, name))
+
+
+def _is_users(module: str | None) -> bool:
+    """The built-in models count as a user's: they get no treatment of their own."""
+    return str(module).partition(".")[0] not in _LEFT_ALONE or str(module).startswith("swarm.models.builtin")
 
 
 def _names_in(code: CodeType) -> Iterator[str]:

@@ -12,6 +12,8 @@ from swarm.models.priors import Prior
 from swarm.models.scale import DataScale
 from swarm.numerics.arrays import Floats
 
+RESERVED = ("weight", "weights", "values", "observations")
+
 
 def default_parameters(model: type[Model], covariates: Sequence[str]) -> dict[str, Parameter]:
     """The entries of θ by name, with coefficients spelled out for these covariates."""
@@ -20,6 +22,10 @@ def default_parameters(model: type[Model], covariates: Sequence[str]) -> dict[st
         names = coefficient_names(name, covariates) if parameter.follows == "covariates" else [name]
         entries |= dict.fromkeys(names, parameter)
     for name, parameter in entries.items():
+        if name in RESERVED:
+            raise ModelError(
+                f"{model.__name__}.{name} needs another name: a table of draws has its own {name!r}."
+            )
         target = parameter.default
         if isinstance(target, str) and (target not in entries or isinstance(entries[target].default, str)):
             raise ModelError(

@@ -13,10 +13,10 @@ from swarm.errors import ModelError, suggestion
 from swarm.models import inputs
 from swarm.models.branching import through_every_branch
 from swarm.models.model import Model, coefficient_names, declared_parameters, traits_of
-from swarm.models.rebinding import rebind
 from swarm.models.space import default_parameters
+from swarm.models.stand_in import stand_in
 from swarm.numerics.distributions.base import Distribution, Exactly
-from swarm.numerics.expression import Expression
+from swarm.numerics.expression import NO_COMPONENTS, NO_INDEX, Expression
 
 State: TypeAlias = tuple[float, ...]
 Law: TypeAlias = tuple[Distribution, ...]  # of a state: independent components
@@ -33,6 +33,11 @@ SIGNATURES = {
     "implied_state": "y, step",
     "pseudo_observation": "x, y, step",
 }
+_TRANSLATIONS = {
+    "'Expression' object is not subscriptable": NO_COMPONENTS,
+    "unhashable type: 'Expression'": NO_INDEX,
+    "only integers, slices": NO_INDEX,
+}
 _LIBRARY_FOLDERS = (str(Path(__file__).parents[1]), sysconfig.get_path("purelib"), "<")
 
 
@@ -48,7 +53,8 @@ class TracedModel:
         self.name = traits_of(model).name
         self.step = inputs.TracedStep(covariates)
         self.parameter_names = list(default_parameters(model, covariates))
-        self._instance = self._instantiate(covariates)
+        with self.explained("__init__"):
+            self._instance = stand_in(model, self._theta(covariates))
         for method in REQUIRED:
             if not self.has(method):
                 raise ModelError(f"The model {self.name} lacks the method {signature_of(method)}.")
@@ -84,32 +90,24 @@ class TracedModel:
             raise
         except Exception as error:
             problem = str(error).rstrip(".")
-            if isinstance(error, AttributeError) and error.obj is self._instance and error.name:
+            if isinstance(error, AttributeError) and isinstance(error.obj, Model) and error.name:
                 known = suggestion(error.name, declared_parameters(self.model))
                 problem = f"{error.name!r} is not a parameter; declare it with prior(...). {known[:-1]}"
-            elif f"'{Expression.__name__}' object is not subscriptable" in problem:
-                problem = "this is one number and has no components. initial() decides how many the state has"
+            problem = next((plain for cryptic, plain in _TRANSLATIONS.items() if cryptic in problem), problem)
             frames = traceback.extract_tb(error.__traceback__)
             own = [frame for frame in frames if not frame.filename.startswith(_LIBRARY_FOLDERS)]
             place = f"\n  {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}" if own else ""
             raise ModelError(f"In {self.model.__name__}.{method}: {problem}.{place}") from None
 
-    def _instantiate(self, covariates: Sequence[str]) -> Model:
-        copies: dict[Any, Any] = {}
-        members = {
-            name: rebind(member, copies)
-            for base in reversed(self.model.__mro__[:-1])
-            for name, member in vars(base).items()
-            if not name.startswith("__")
+    def _theta(self, covariates: Sequence[str]) -> dict[str, Any]:
+        """What each declared parameter stands for: a number, or one for each covariate."""
+        entries = inputs.parameters(self.parameter_names, len(covariates))
+        return {
+            name: tuple(map(entries.get, coefficient_names(name, covariates)))
+            if parameter.follows == "covariates"
+            else entries[name]
+            for name, parameter in declared_parameters(self.model).items()
         }
-        theta = inputs.parameters(self.parameter_names, len(covariates))
-        for name, parameter in declared_parameters(self.model).items():
-            per_covariate = parameter.follows == "covariates"
-            members[name] = (
-                tuple(map(theta.get, coefficient_names(name, covariates))) if per_covariate else theta[name]
-            )
-        instance: Model = object.__new__(type(self.model.__name__, (self.model,), members))
-        return instance
 
     def _call(self, method: str, check: Callable[[Any], Any], x: State | None = None) -> Any:
         available = {

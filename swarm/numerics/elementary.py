@@ -7,7 +7,7 @@ import math
 
 from numba import float32, float64, int32, int64
 
-from swarm.numerics.instructions import polynomial, reinterpret, select
+from swarm.numerics.instructions import multiply_add, polynomial, reinterpret, select
 from swarm.numerics.jit import inlined
 
 LOG_2 = math.log(2)
@@ -31,9 +31,9 @@ SMALLEST_NORMAL = 2.0**-1022
 @inlined
 def exp(x: float) -> float:
     """e to the x, within 1e-14. Results below 1e-307 become zero."""
-    rounded = x * (1 / LOG_2) + ROUNDER
+    rounded = multiply_add(x, 1 / LOG_2, ROUNDER)
     twos = rounded - ROUNDER
-    remainder = (x - twos * LOG_2_HIGH) - twos * LOG_2_LOW
+    remainder = multiply_add(twos, -LOG_2_LOW, multiply_add(twos, -LOG_2_HIGH, x))
     half_power = reinterpret((reinterpret(rounded, int64) + 1022) << 52, float64)
     value = polynomial(remainder, EXP_SERIES) * 2.0 * half_power
     return select(x > 710.0, math.inf, select(x < -707.0, 0.0, value))
@@ -56,8 +56,8 @@ def log(x: float) -> float:
 @inlined
 def exp_single(x: float) -> float:
     """e to the x in single precision, for |x| < 87."""
-    rounded = x * float32(1 / LOG_2) + float32(ROUNDER_32)
-    remainder = x - (rounded - float32(ROUNDER_32)) * float32(LOG_2)
+    rounded = multiply_add(x, 1 / LOG_2, ROUNDER_32)
+    remainder = multiply_add(rounded - float32(ROUNDER_32), -LOG_2, x)
     power = reinterpret((reinterpret(rounded, int32) + 127) << 23, float32)
     return polynomial(remainder, EXP_SERIES_32) * power
 
@@ -69,4 +69,4 @@ def log_single(x: float) -> float:
     exponent = int32(int32(bits - ROOT_HALF_BITS_32) >> 23)
     mantissa = reinterpret(bits - (exponent << 23), float32)
     ratio = (mantissa - float32(1.0)) / (mantissa + float32(1.0))
-    return float32(exponent) * float32(LOG_2) + ratio * polynomial(ratio * ratio, ATANH_SERIES_32)
+    return multiply_add(ratio, polynomial(ratio * ratio, ATANH_SERIES_32), float32(exponent) * float32(LOG_2))

@@ -7,6 +7,7 @@ lets work that depends on θ alone move out of the loop.
 
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import partial
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -18,6 +19,13 @@ decide_branch: ContextVar[Callable[["Expression"], bool]] = ContextVar("decide_b
 
 # NumPy's functions that are not operations themselves register here, by name.
 numpy_equivalents: dict[str, Callable[..., Any]] = {}
+
+NO_COMPONENTS = "this is one number and has no components. initial() decides how many the state has"
+NO_INDEX = (
+    "a value that changes while filtering cannot be an index, a key or a loop's length. "
+    "To look it up in a table, use pick(table, index)"
+)
+_CONDITIONS = {"less", "less_equal", "equal", "logical_and", "logical_or", "logical_not"}
 
 
 class Expression:
@@ -85,16 +93,29 @@ class Expression:
         return apply("equal", self, other)
 
     def __ne__(self, other: Any) -> Any:
-        return 1 - (self == other)
+        return ~(self == other)
+
+    def __and__(self, other: Any) -> Any:
+        return _logic("logical_and", self, other)
 
     def __or__(self, other: Any) -> Any:
-        return apply("maximum", self, other)
+        return _logic("logical_or", self, other)
 
     def __invert__(self) -> Any:
-        return 1 - self
+        return _logic("logical_not", self)
+
+    def __round__(self, digits: int = 0) -> Any:
+        return apply("rint", self * 10**digits) / 10**digits
+
+    def __getattr__(self, name: str) -> Any:
+        """On an array of expressions, NumPy computes `np.exp` by calling each one's `exp`."""
+        if not isinstance(function := vars(np).get(name), np.ufunc):
+            raise AttributeError(f"a number has no attribute {name!r}")
+        return partial(function, self)
 
     __radd__ = __add__
-    __rmul__ = __and__ = __rand__ = __mul__
+    __rmul__ = __mul__
+    __rand__ = __and__
     __ror__ = __or__
 
     def __bool__(self) -> bool:
@@ -110,13 +131,10 @@ class Expression:
         )
 
     def __index__(self) -> NoReturn:
-        raise TypeError(
-            "a value that changes while filtering cannot be an index or a loop's length. "
-            "To look it up in a table, use pick(table, index)"
-        )
+        raise TypeError(NO_INDEX)
 
     def __iter__(self) -> NoReturn:
-        raise TypeError("this is one number and has no components. initial() decides how many the state has")
+        raise TypeError(NO_COMPONENTS)
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         name = function.__name__
@@ -154,6 +172,13 @@ def apply(operation: str, *operands: Any) -> Any:
 
 
 _PYTHON_OPERATORS = {"add", "subtract", "multiply", "divide", "remainder", "power", "equal"}
+
+
+def _logic(operation: str, *operands: Any) -> Any:
+    for operand in operands:
+        if not (operand.operation in _CONDITIONS if isinstance(operand, Expression) else operand in (0, 1)):
+            raise TypeError("&, | and ~ work on conditions, not on the bits of a number. Use % instead")
+    return apply(operation, *operands)
 
 
 def _operand(value: Any) -> Expression | float:

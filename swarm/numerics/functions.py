@@ -103,13 +103,20 @@ def _truncate(x: float) -> float:
     return where(x < 0, -floor(-x), floor(x))
 
 
+def _clip(x: float, low: float | None, high: float | None) -> float:
+    return minimum(maximum(x, -math.inf if low is None else low), math.inf if high is None else high)
+
+
 def _reversed(operation: str) -> Any:
     return lambda a, b: apply(operation, b, a)
 
 
 numpy_equivalents.update(
     where=where,
-    clip=lambda x, low, high: minimum(maximum(x, low), high),
+    clip=_clip,
+    round=round,
+    radians=lambda x: x * (math.pi / 180),
+    degrees=lambda x: x * (180 / math.pi),
     tanh=tanh,
     trunc=_truncate,
     isfinite=is_finite,
@@ -118,7 +125,7 @@ numpy_equivalents.update(
     fabs=abs,
     greater=_reversed("less"),
     greater_equal=_reversed("less_equal"),
-    not_equal=lambda a, b: 1 - apply("equal", a, b),
+    not_equal=lambda a, b: apply("logical_not", apply("equal", a, b)),
     square=lambda x: x * x,
     sign=lambda x: (x > 0) - (x < 0),
     ceil=lambda x: -floor(-x),

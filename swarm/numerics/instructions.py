@@ -39,12 +39,20 @@ def select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 @intrinsic
+def multiply_add(_: Any, x: Any, factor: Any, term: Any) -> Any:
+    """x × factor + term in the precision of `x`, as one operation where the processor has it."""
+    return x(x, x, x), lambda _, builder, __, operands: llvm_call(
+        builder, f"llvm.fmuladd.f{x.bitwidth}", *operands
+    )
+
+
+@intrinsic
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     """c₀ + c₁x + c₂x² + ..., in the precision of `x`.
 
     The even and the odd terms are summed side by side, which halves the chain of dependent operations.
     """
-    multiply_add = f"llvm.fmuladd.f{x.bitwidth}"
+    fused = f"llvm.fmuladd.f{x.bitwidth}"
 
     def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         point = arguments[0]
@@ -56,9 +64,9 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
 
         def horner(remaining: list[Any]) -> Any:
             first, *rest = remaining
-            return llvm_call(builder, multiply_add, horner(rest), square, first) if rest else first
+            return llvm_call(builder, fused, horner(rest), square, first) if rest else first
 
-        return llvm_call(builder, multiply_add, horner(terms[1::2]), point, horner(terms[::2]))
+        return llvm_call(builder, fused, horner(terms[1::2]), point, horner(terms[::2]))
 
     return x(x, coefficients), build
 

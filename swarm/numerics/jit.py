@@ -17,7 +17,8 @@ from platformdirs import user_cache_path
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code allocates nothing, so it can do without Numba's runtime and its atomic reference counts.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+# There is no fastmath: with it, the last bits of a result depend on how the code came to be compiled.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _HELPER = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _cache_setting = threading.RLock()
 
@@ -27,13 +28,13 @@ def cache_folder() -> Path | None:
     """Where machine code is kept, or None where nothing can be written.
 
     Numba notices an edit to a cached function's own file but not to what it calls, so the folder
-    is named after all the sources that hold compiled code.
+    is named after all the sources that compiled code draws on.
     """
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted([*package.glob("numerics/*.py"), *package.glob("filters/*.py")]):
-        if b"swarm.numerics.jit" in (text := source.read_bytes()):
-            digest.update(text)
+    for pattern in ("numerics/*.py", "filters/*.py", "models/inputs.py"):
+        for source in sorted(package.glob(pattern)):
+            digest.update(source.read_bytes())
     root = os.environ.get("SWARM_CACHE") or user_cache_path("swarmcast")
     folder = Path(root) / digest.hexdigest()[:16]
     try:
@@ -80,11 +81,6 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a function into its callers, so that their loops can vectorise."""
     return _helper(function, forceinline=True)
-
-
-def reduction(function: Function) -> Function:
-    """Compile a loop whose sums may be regrouped into vector lanes, the same way on every call."""
-    return _helper(function, fastmath={"contract", "reassoc", "nsz"})
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:

@@ -19,6 +19,10 @@ def fed(values, model=None, **spec):
     return swarm
 
 
+def by_year(years):
+    return pd.Series(1.0, pd.Index(years, name="year"))
+
+
 def warned(swarm, text):
     return any(text in warning for warning in swarm.forecast().warnings)
 
@@ -82,15 +86,15 @@ def test_nan_particles_and_filters_get_no_weight_and_are_counted():
         (
             "sv",
             {},
-            pd.Series([1.0], [2001]),
-            pd.Series([1.0, 2], [2002, 2002]),
+            by_year([2001]),
+            by_year([2002, 2002]),
             "row 2: the time 2002 is not after",
         ),
         (
             "sv",
             {},
-            pd.Series([1.0], [2001]),
-            pd.Series([1.0], [2000]),
+            by_year([2001]),
+            by_year([2000]),
             "row 1: the time 2000 is not after 2001",
         ),
     ],
@@ -178,6 +182,61 @@ def test_with_few_values_the_forecast_says_that_it_is_from_the_prior(count, sour
     swarm = fed([100, 101, 100.5, 102][:count], transform="log-return", source=source)
     assert warned(swarm, "from the prior")
     assert 0.005 < value_at_risk(swarm) < 0.2
+    assert 0.002 < swarm.forecast().steps[0]["sd"] < 0.1
+
+
+def test_a_change_after_a_flat_start_is_variation_and_the_stale_prices_are_named():
+    swarm = fed([100.0] * 30 + [102.0], transform="log-return")
+    assert warned(swarm, "stale")
+    assert not warned(swarm, "no variation")
+
+
+def test_rare_events_are_learned_from():
+    counts = np.zeros(120)
+    counts[[30, 70, 90]] = 1
+    assert not warned(fed(counts, "poisson"), "from the prior")
+
+
+def test_moments_that_a_vague_prior_makes_infinite_are_flagged():
+    assert warned(fed([], "sv"), "Rely on the quantiles")
+
+
+def test_collapsed_particles_are_flagged():
+    theta = {"mu": 0, "phi": 0.5, "sigma": 1, "tau": 1e-4}
+    assert warned(fed(CALM[:5], "linear-gaussian", priors=theta), "about one particle")
+    assert not warned(
+        fed(CALM[:5], "linear-gaussian", priors=theta, method="fully-adapted"), "about one particle"
+    )
+
+
+def test_an_uncentred_covariate_is_flagged():
+    years = np.arange(1990, 2000)
+    for offset, flagged in ((0, True), (1995, False)):
+        swarm = Swarm("poisson", covariates=["year"], **SMALL)
+        swarm.update(np.arange(10), covariates=years - offset)
+        assert any("Centre it" in text for text in swarm.forecast(covariates=[0]).warnings) == flagged
+
+
+def test_a_pandas_index_is_times_only_when_it_says_so():
+    assert fed(pd.Series([0.1, 0.2, 0.3], [2, 0, 1]), "sv").forecast().origin is None
+    assert fed(pd.Series([0.1, 0.2], ["a", "b"]), "sv").forecast().origin is None
+    assert fed(by_year([2000, 2001]), "sv").forecast().origin == "2001"
+    with pytest.raises(InputError, match="times must increase"):
+        fed(pd.Series([0.1, 0.2], ["2024-01-03", "2024-01-02"]), "sv")
+
+
+def test_covariates_with_times_are_matched_by_time():
+    days = pd.date_range("2024-01-01", periods=6)
+    counts, table = pd.Series([1, 9, 2, 8, 1, 7], days), pd.DataFrame({"promo": [0, 1] * 3}, days)
+
+    def evidence(covariates):
+        swarm = Swarm("poisson", covariates=["promo"], **SMALL)
+        swarm.update(counts, covariates=covariates)
+        return swarm.forecast(covariates=[0]).log_evidence
+
+    assert evidence(table[::-1]) == evidence(table["promo"]) == evidence([0, 1] * 3)
+    with pytest.raises(InputError, match="each of the values' times"):
+        evidence(table.shift(1, freq="D"))
 
 
 def test_simulated_data_have_the_models_law():

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 
-from swarm import Swarm, SwarmError
-from swarm.coordinator import state
+from swarm import Swarm, SwarmError, simulate
+from swarm.coordinator import snapshot, state
+from swarm.coordinator.forecasting import make_forecast
 from swarm.errors import LearningError
+from swarm.models.builtin import BUILT_IN
+from tests.trend import Trend
 from tests.truth.kalman import linear_series
 
 NOISE = np.random.default_rng(1).standard_normal(700)
@@ -65,3 +68,23 @@ def test_with_nothing_to_learn_a_refresh_is_refused():
     swarm.update(linear_series(30, 0, 0.5, 1, 1))
     with pytest.raises(SwarmError, match="nothing to learn"):
         swarm.refresh()
+
+
+def test_a_model_that_drifts_is_relearned_from_where_its_state_was(tmp_path):
+    values = simulate(Trend, 320, priors={"tau": 1})["value"]
+    spec = {"filters": 256, "particles": 128, "refresh": {"every": 40, "window": 100}}
+    whole, parts = Swarm(Trend, **spec), Swarm(Trend, **spec)
+    whole.update(values)
+    assert abs(whole.parameters["tau"]["mean"] - 1) < 4 * whole.parameters["tau"]["sd"] < 0.6
+
+    parts.update(values[:203])
+    parts.save(tmp_path / "trend.swarm")
+    parts = Swarm.load(tmp_path / "trend.swarm", Trend)
+    parts.update(values[203:])
+    rerun = snapshot.load(snapshot.dump(parts._state, particles=False), parts._state.fleet.engine, Trend)
+    assert whole.forecast().to_dict() == parts.forecast().to_dict() == make_forecast(rerun).to_dict()
+
+
+def test_of_the_built_in_models_only_those_that_leave_their_start_keep_landmarks():
+    drifting = {name for name in BUILT_IN if Swarm(name, filters=1)._state.plan.drifts}
+    assert drifting == {"bearings", "kitagawa"}

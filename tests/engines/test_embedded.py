@@ -50,6 +50,7 @@ def program_on_ray(home, *arguments):
     """Yields the process, its one Ray's session, and the folder that it has for temporary files."""
     with short_folder() as temp:
         env = os.environ | {"HOME": str(home), "TMPDIR": temp, "RAY_ADDRESS": f"127.0.0.1:{free_port()}"}
+        env.pop("RAY_CLIENT_MODE", None)  # left by importing Ray in this process
         env["SWARM_CACHE"] = str(cache_folder().parent)
         with subprocess.Popen(
             [sys.executable, "-c", PROGRAM, *arguments],

@@ -2,8 +2,9 @@ from dataclasses import dataclass
 
 import pytest
 
-from swarm import Normal, Uniform, check_model
+from swarm import Bernoulli, Model, ModelError, Normal, Swarm, Uniform, check_model, pick
 from swarm.models.builtin import BUILT_IN
+from tests.trend import Trend
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -53,3 +54,31 @@ def test_a_faulty_model_is_told_what_is_wrong(members, problem):
     report = check_model(type("Faulty", (BUILT_IN["linear-gaussian"],), members))
     assert not report
     assert problem in report.problems[0]
+
+
+class Regimes(Model):
+    def initial(self):
+        return Bernoulli(0.5)
+
+    def transition(self, x, step):
+        return Bernoulli(0.9 if x else 0.2)
+
+    def observation(self, x, step):
+        return Normal(0, pick([1, 3], x))
+
+
+class AnchoredTrend(Trend):
+    def anchor(self, y, step):
+        return Normal(y, self.tau), Normal(0, 1)
+
+
+@pytest.mark.parametrize("model", [Regimes, AnchoredTrend])
+def test_ordinary_models_of_ones_own_pass(model):
+    report = check_model(model)
+    assert report, str(report)
+
+
+@pytest.mark.parametrize("method", ["auxiliary", "unscented"])
+def test_methods_that_need_a_continuous_state_refuse_a_discrete_one(method):
+    with pytest.raises(ModelError, match="Regimes lacks"):
+        Swarm(Regimes, method=method)

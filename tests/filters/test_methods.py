@@ -119,7 +119,7 @@ def test_adapted_methods_beat_the_bootstrap_on_precise_observations():
         ("sv", "fully-adapted", r"predictive\(self, x, step\)"),
         ("kitagawa", "guided", r"proposal\(self, x, y, step\)"),
         ("poisson", "data-driven", r"implied_state\(self, y, step\)"),
-        ("returns", "unscented", r"pseudo_observation\(self, x, y, step\)"),
+        ("sv-jumps", "unscented", r"pseudo_observation\(self, x, y, step\)"),
     ],
 )
 def test_an_unsupported_method_names_what_is_missing(name, method, missing):

@@ -1,7 +1,10 @@
 """A model is ordinary Python."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from math import tanh
+from types import ModuleType, SimpleNamespace
 
 import numba
 import numpy as np
@@ -130,6 +133,48 @@ def test_a_users_model_compiles_to_the_same_code_as_the_built_in_one():
     assert "log(" not in theirs.stages[WEIGH].source
 
 
+def test_classes_and_modules_work_as_in_plain_python():
+    helpers = ModuleType("helpers")
+    helpers.softened = softened
+
+    class Base(Model):
+        def initial(self):
+            return (0.0,)
+
+        def transition(self, x, step):
+            return (math.cos(step.index),)
+
+        def observation(self, x, step):
+            return Normal(x[0], 1)
+
+    @dataclass
+    class Derived(Base):
+        size: float = prior(0.5)
+        level: float = 0.0
+
+        def __post_init__(self):
+            self.level = 100 * self.size
+
+        @cached_property
+        def bonus(self):
+            return 7.0 if self.size > 1 else 3.0
+
+        def transition(self, x, step):
+            waves = np.sin(np.array([1, 2], dtype=float) * step.index).sum()
+            extras = round(step.index / 2) + np.clip(step.index, 2, None) + isinstance(2, int)
+            return (
+                super().transition(x, step)[0]
+                + helpers.softened(step.index)
+                + self.level
+                + self.bonus
+                + waves
+                + extras,
+            )
+
+    expected = [Derived(0.5).transition(None, SimpleNamespace(index=t))[0] for t in range(1, 5)]
+    np.testing.assert_allclose(simulate(Derived, 5)["x"][1:], expected)
+
+
 def endless(self, x, step):
     while x > 0:
         x = x - 1
@@ -155,6 +200,12 @@ def endless(self, x, step):
             "its own random",
         ),
         ({"observation": lambda self, x, step: Normal(step.covariates[0], 1)}, r"spec names 0 covariate"),
+        ({"observation": lambda self, x, step: Normal(int(step.index) & 1, 1)}, "work on conditions"),
+        ({"observation": lambda self, x, step: Normal(TURN[0][step.index], 1)}, "use pick"),
+        ({"observation": lambda self, x, step: Normal({0: 1}[x], 1)}, "use pick"),
+        ({"observation": lambda self, x, step: setattr(self, "last", x)}, "belongs in the state"),
+        ({"__init__": lambda self, size: None}, "cannot take arguments"),
+        ({"weight": prior(1)}, "needs another name"),
         ({"observation": None}, r"lacks the method observation\(self, x, step\)"),
         ({"sigma": Normal(0, 1)}, r"Write sigma = prior"),
     ],

@@ -18,6 +18,7 @@ CASES = [
     (s.LogNormal(0.3, 0.5), stats.lognorm(0.5, scale=np.exp(0.3))),
     (s.Gamma(0.4, 2), stats.gamma(0.4, scale=0.5)),
     (s.LogGamma(7, 2), stats.loggamma(7, -np.log(2))),
+    (s.LogGamma(0.5, 3), stats.loggamma(0.5, -np.log(3))),
     (s.Beta(2, 0.7), stats.beta(2, 0.7)),
     (1 - 2 * s.LogGamma(1, 1), stats.gumbel_r(1, 2)),
     (s.Poisson(3.5), stats.poisson(3.5)),

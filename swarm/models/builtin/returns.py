@@ -9,6 +9,7 @@ from swarm.numerics.distributions.real import Normal, SkewedT, StudentT
 from swarm.numerics.functions import exp, maximum, minimum, sqrt, standardise
 
 LARGEST_SHOCK = 4.0  # unbounded, a particle with a tiny variance would see a huge residual and run away
+FIRST_PHI = 0.95  # as phi nears 1, the stationary law would give the first return an infinite variance
 
 # Heavy tails explain a crash away, and would leave tomorrow's variance almost as it was. So the
 # variance also rises with a move's surprise, which grows like the log of its size.
@@ -44,7 +45,7 @@ class Returns(Model, name="returns", state=["fast", "slow"], zero_run=STALE_AFTE
         return exp((self.mu + fast + slow) / 2)
 
     def initial(self) -> tuple[Distribution, Distribution]:
-        return stationary(0, self.phi, self.sigma), Normal(0, self.slow_sd)
+        return stationary(0, minimum(self.phi, FIRST_PHI), self.sigma), Normal(0, self.slow_sd)
 
     def transition(self, x: tuple[float, float], step: Step) -> tuple[Distribution, Distribution]:
         fast, slow = x

@@ -124,6 +124,8 @@ class LogGamma(Distribution):
     rate: float
 
     def draw(self, noise: Noise) -> float:
+        if isinstance(self.shape, float) and self.shape == 0.5:  # half a squared normal, which vectorises
+            return log(maximum(noise.normal() ** 2, 1e-30) / 2) - log(self.rate)
         return apply("draw_log_gamma", self.shape, noise.uniform(), noise.uniform()) - log(self.rate)
 
     def log_density(self, value: float) -> float:
