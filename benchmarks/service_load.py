@@ -175,8 +175,8 @@ def refresh(engine, scaled):
             connection.update("a", value)
 
         idle, busy = [], []
-        for _ in range(ROUNDS // 2):
-            idle += milliseconds(update, paced(scaled(200), lambda learning: not learning))
+        for _ in range(scaled(40)):  # a refresh lasts some 25 updates, and a 99th percentile needs a thousand
+            idle += milliseconds(update, paced(25, lambda learning: not learning))
             connection.stream("POST", "a/refresh")
             busy += milliseconds(update, paced(2000, bool))
             connection.settle("a")

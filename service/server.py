@@ -1,5 +1,6 @@
 """The service's process, from taking its folder and port to a clean exit."""
 
+import gc
 import signal
 import socket
 import sys
@@ -62,6 +63,7 @@ class _Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         settings, runtime = self._settings, self._registry.runtime
         await self._registry.open()
+        gc.freeze()  # or each full collection would stall every request while it searched the libraries
         await super().startup(sockets)
         log(
             "started",

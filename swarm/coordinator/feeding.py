@@ -21,7 +21,7 @@ REMEMBERED = 100  # steps whose scores are kept, to tell a surprising value from
 SETTLED = 4  # changes; before them, a poor score may only mean that the priors' scale is not yet known
 
 # A call to the workers is bounded by its arithmetic, so that others get a turn, and by its report's size.
-MOST_PARTICLE_STEPS = 2**25
+MOST_PARTICLE_STEPS = 2**26
 MOST_FILTER_STEPS = 2**16
 MOST_DRAWS = 2**20
 
@@ -64,7 +64,8 @@ def feed(
 
 def _rows_per_call(state: State, scored: bool) -> int:
     filters = len(state.log_terms)
-    limits = [MOST_PARTICLE_STEPS // (filters * state.generation.particles), MOST_FILTER_STEPS // filters]
+    particles = filters * state.generation.particles * state.plan.spec.matches
+    limits = [MOST_PARTICLE_STEPS // particles, MOST_FILTER_STEPS // filters]
     if scored:
         limits.append(MOST_DRAWS // (filters * draws_per_filter(filters)))
     return max(1, min(limits))
@@ -141,9 +142,7 @@ def _until_due(state: State, new: Observations, learn: bool, scored: bool) -> tu
     health = state.health._replace(
         recent=_recent(state, new, steps, log_scores),
         invalid=state.health.invalid + int(report.invalid.sum()),
-        effective_particles=float(
-            weighted_sum(normalise(log_weights[-1]), report.effective_particles[:, -1])
-        ),
+        effective_particles=float(weighted_sum(normalise(log_weights[-1]), report.effective_particles)),
     )
     after = replace(state, series=series, fleet=fleet, log_terms=log_terms[-1].copy(), health=health)
     if landmark[-1]:

@@ -5,6 +5,7 @@ slower for small messages, and hands out arrays that are read-only.
 """
 
 import ctypes
+import gc
 import os
 import pickle
 import traceback
@@ -35,6 +36,7 @@ class Reply(NamedTuple):
 class Worker:
     def __init__(self) -> None:
         self._shards: dict[int, Shard] = {}
+        self._settled = False
 
     def call(self, request: bytes) -> bytes:
         try:
@@ -64,6 +66,10 @@ class Worker:
         result = getattr(shard, request.method)(*pickle.loads(request.arguments))
         if request.keep_as is not None:
             self._shards[request.keep_as], result = result
+        if not self._settled:
+            # Ray calls for a full collection now and then. Searching Numba's objects would stall a call.
+            gc.freeze()
+            self._settled = True
         return result
 
     def _release(self, numbers: list[int]) -> None:

@@ -47,13 +47,13 @@ class Filters(NamedTuple):
 
 
 class Report(NamedTuple):
-    """What each filter made of each observation: arrays of filters × steps."""
+    """What each filter made of a batch."""
 
-    log_likelihood_increments: Floats
-    effective_particles: Floats
-    invalid: Integers
-    predictions: Floats  # × 4: made before the observation was seen
-    draws: Floats  # × draws from that prediction; with none, nothing is predicted
+    log_likelihood_increments: Floats  # filters × steps
+    effective_particles: Floats  # after the last step
+    invalid: Integers  # particles that became NaN, over all the steps
+    predictions: Floats  # filters × steps × 4: made before the observation was seen
+    draws: Floats  # filters × steps × draws from that prediction; with none, nothing is predicted
 
 
 @kernel
@@ -91,8 +91,8 @@ def run_filters(
             outcome = step(work, tuning, totals, source_stage(begun, t == anchor_at), address)
             totals = outcome.totals
             report.log_likelihood_increments[f, t] = outcome.log_likelihood_increment
-            report.effective_particles[f, t] = totals.effective
-            report.invalid[f, t] = outcome.invalid
+            report.invalid[f] += outcome.invalid
+        report.effective_particles[f] = totals.effective
         copy_rows(work.states, after.states[f], count)
         copy(work.log_weights, after.log_weights[f], count)
 

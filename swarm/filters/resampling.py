@@ -51,7 +51,7 @@ def _fraction(word: int) -> int:
 @inlined
 def _to_shares(weights: Singles, total: float, count: int, shares: Integers) -> None:
     """The shares add up to a hair over `count` however they round, so the last place is always claimed."""
-    scale = (count * ONE * (1 + 1e-9) + len(weights)) / total
+    scale = (count * ONE * (1 + 3e-7) + len(weights)) / total
     for i in range(len(weights)):
         shares[i] = reinterpret(weights[i] * scale + ROUNDER, int64) - reinterpret(ROUNDER, int64)
 

@@ -107,8 +107,8 @@ class Shard:
 def _empty_report(filters: int, steps: int, draws: int) -> Report:
     return Report(
         log_likelihood_increments=np.zeros((filters, steps)),
-        effective_particles=np.zeros((filters, steps)),
-        invalid=np.zeros((filters, steps), np.int64),
+        effective_particles=np.zeros(filters),
+        invalid=np.zeros(filters, np.int64),
         predictions=np.full((filters, steps, 4 if draws else 0), np.nan),
         draws=np.full((filters, steps, draws), np.nan),
     )

@@ -9,6 +9,7 @@ from swarm.numerics.arrays import Floats, Singles
 from swarm.numerics.elementary import exp_single
 from swarm.numerics.instructions import larger, select
 from swarm.numerics.jit import compiled
+from swarm.numerics.random import whole_batches
 from swarm.numerics.sums import add_up
 
 NEGLIGIBLE = -43.0  # a smaller log weight counts as zero in sums; its square would be subnormal, and slow
@@ -21,7 +22,7 @@ class Totals(NamedTuple):
 
 @compiled
 def exponentiate(log_weights: Singles, weights: Singles, count: int) -> Totals:
-    for i in range(count):
+    for i in range(whole_batches(count)):  # the surplus is never read, and spares the loop a scalar tail
         weights[i] = select(log_weights[i] > float32(NEGLIGIBLE), exp_single(log_weights[i]), float32(0.0))
     total = add_up(weights[:count], False)
     return Totals(total, total * total / add_up(weights[:count], True) if total > 0 else 0.0)

@@ -215,6 +215,8 @@ def _simplify(operation: str, first: Any, second: Any = None, third: Any = None)
             return first
         case "multiply" if _equals(first, 1):
             return second
+        case "negative" if _is(first, "multiply") and isinstance(first.operands[1], float):
+            return first.operands[0] * -first.operands[1]
         case "divide" if _equals(second, 1):
             return first
         case "divide" if parts := split_exponential(second):

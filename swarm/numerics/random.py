@@ -15,7 +15,7 @@ from numba.core import cgutils
 
 from swarm.numerics.arrays import Singles, Words
 from swarm.numerics.elementary import log_single
-from swarm.numerics.instructions import llvm_call, polynomial, reinterpret
+from swarm.numerics.instructions import llvm_call, multiply_add, polynomial, reinterpret
 from swarm.numerics.jit import compiled, inlined, intrinsic
 
 Key: TypeAlias = tuple[int, int, int, int]
@@ -122,7 +122,7 @@ def fill_normals(words: Words, normals: Singles) -> None:
     angle_words, partners = words[half:], normals[half:]
     # Two short loops keep more iterations in flight than one long one would.
     for i in range(half):
-        uniform = (float32(int32(words[i] >> uint32(1))) + float32(0.5)) * float32(2.0**-31)
+        uniform = multiply_add(float32(int32(words[i] >> uint32(1))), 2.0**-31, 2.0**-32)
         radius = np.sqrt(float32(-2.0) * log_single(uniform))
         # The angle covers half the circle, and the radius's spare bit picks the half.
         normals[i] = reinterpret(reinterpret(radius, uint32) ^ (words[i] << uint32(31)), float32)

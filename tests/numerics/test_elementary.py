@@ -43,5 +43,5 @@ def test_row_passes_keep_six_digits_and_the_whole_range(row_pass, exact, usual, 
     for extra in [[], *([value] for value in beyond_single_precision)]:
         values = np.concatenate([usual, extra])
         expected = exact(values)
-        run(values, np.empty(len(values), np.float32))
+        run(values, np.empty(1024, np.float32))
         np.testing.assert_allclose(values, expected, rtol=1e-6)
