@@ -37,7 +37,7 @@ def with_smcx(case, key):
 
 
 def running_sum(values):
-    """By two small matrix products, which on a CPU make the whole filter three times as fast as cumsum does."""
+    """By two small matrix products, which on a CPU make the filter three times as fast as cumsum."""
     within = values.reshape(-1, BLOCK) @ jnp.triu(jnp.ones((BLOCK, BLOCK)))
     before = within[:, -1] @ jnp.triu(jnp.ones((len(within), len(within))), 1)
     return (within + before[:, None]).ravel()
