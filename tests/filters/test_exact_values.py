@@ -92,7 +92,7 @@ def test_browns_experiment_and_its_standard_errors(data):
 @pytest.mark.parametrize("normalised", [True, False])
 def test_a_proposal_unlike_the_prior_gives_the_priors_answer(data, normalised):
     proposal = {"phi": "beta(3, 1)", "beta": "halfnormal(0.7)", "sigma": "lognormal(0.2, 0.5)"}
-    swarm = Swarm("sv-taylor", source="prior", proposal=proposal, filters=4096, particles=256)
+    swarm = Swarm("sv-taylor", source="prior", proposal=proposal, filters=8192, particles=256)
     swarm.update(data("simulated_sv")[:100])
     found = swarm.expectation(
         lambda x, theta: theta.beta**2 * np.exp(theta.phi * x + theta.sigma**2 / 2), normalised=normalised

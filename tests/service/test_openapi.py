@@ -29,7 +29,7 @@ def test_schemathesis_finds_no_server_error_and_no_answer_off_the_schema(tmp_pat
         server.send("prices", [None, *returns(30)])
         (tmp_path / "schemathesis.toml").write_text(CONFIG)
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json"]
-        options = ["--checks", CHECKS, "--max-examples", "15", "--seed", "1", "--generation-database", "none"]
+        options = ["--checks", CHECKS, "--max-examples", "40", "--seed", "1", "--generation-database", "none"]
         options += ["--phases", "examples,coverage,fuzzing", "--request-timeout", "120"]
         options += ["--exclude-path-regex", "events$"]  # its answer never ends
         run = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True, timeout=600)

@@ -52,7 +52,10 @@ def test_a_store_of_version_1_still_serves(folder, snapshots):
 
     async def visit(registry):
         before = await forecast_of_prices(registry)
-        assert (registry["prices"].saved is not None) == (snapshots == "kept")
+        (counter,) = registry.runtime.metrics.snapshots.collect()
+        damaged = next(sample.value for sample in counter.samples if sample.labels["outcome"] == "damaged")
+        assert damaged == (snapshots == "lost")
+        assert snapshots == "lost" or registry["prices"].saved
         assert (before["observations"], before["origin"]) == (30, "2024-02-01")
         # Loosely, so that the filters may come to draw other random numbers.
         assert before["steps"][0]["sd"] == pytest.approx(0.0134, rel=0.25)
