@@ -58,7 +58,16 @@ class Connection(http.client.HTTPConnection):
 def serving(engine):
     """A connection to a new server, and its process."""
     with tempfile.TemporaryDirectory() as data:
-        command = [sys.executable, "-m", "service.cli", "serve", "--host", "127.0.0.1", "--port", "0"]
+        command = [
+            sys.executable,
+            "-m",
+            "swarmcast_service.cli",
+            "serve",
+            "--host",
+            "127.0.0.1",
+            "--port",
+            "0",
+        ]
         command += ["--data", data, "--engine", engine]
         with subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True

@@ -73,7 +73,7 @@ class Client:
 
         Give an `idempotency_key` of your own to make it safe to send values without times again later.
         """
-        from swarm.coordinator.observations import Observations
+        from swarm.series.observations import Observations
 
         names = _covariate_names(covariates)
         new = Observations.of(values, times, covariates, names)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
+from typing import Any
 
 
 class SwarmError(Exception):
@@ -44,6 +46,10 @@ class SnapshotError(InputError):
     """A saved swarm is damaged, or is not one."""
 
 
+class ModelChangedError(InputError):
+    """The model is no longer the one whose particles were saved."""
+
+
 class NewerFormatError(InputError):
     """A later version of Swarmcast wrote this file."""
 
@@ -55,3 +61,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+
+
+def require_whole(name: str, value: Any, least: int, most: int) -> None:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}.")

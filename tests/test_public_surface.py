@@ -8,9 +8,8 @@ from pathlib import Path
 import typer
 
 import swarm
-from service.cli.app import app
-from swarm.coordinator.spec import Draws, Refresh, Spec
-from swarm.models import vocabulary
+from swarm.spec.fields import Draws, Refresh, Spec
+from swarmcast_service.cli.app import app
 
 PINNED = Path(__file__).parent / "fixtures" / "python-api.txt"
 
@@ -39,10 +38,6 @@ def surface():
 
 def test_the_python_api_is_as_pinned():
     assert list(surface()) == PINNED.read_text().splitlines()
-
-
-def test_the_whole_modelling_vocabulary_is_exported():
-    assert set(vocabulary.__all__) <= set(swarm.__all__)
 
 
 def test_importing_the_package_loads_nothing_heavy():

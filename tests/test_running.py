@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from swarm import Swarm
-from swarm.engines.cpus import usable_cpus
+from swarm.engines.threads import usable_cpus
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_old_particles_go_at_once_without_the_cycle_collector():
     gc.disable()
     try:
         for value in np.sin(np.arange(25)):
-            old = weakref.ref(swarm._state.fleet.shards[0].shard)
+            old = weakref.ref(swarm._frozen.members.filters.shards[0].filters)
             swarm.update(value)
             assert old() is None
     finally:

@@ -9,11 +9,11 @@ from scipy.special import softmax
 import swarm
 from benchmarks.reproduce.experiment import Findings, Setting
 from benchmarks.reproduce.filters import as_batch, plan_for
-from swarm.figures.canvas import ACCENT, BANDS, INK, add_legend, dress, mark_steps, new_figure
-from swarm.filters.shard import Shard
-from swarm.learning.sample import from_prior
+from swarm.filters.protocol import Particles
+from swarm.learning.proposal import sobol_normals
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import derive_key, generator
+from swarm.results.figures.canvas import ACCENT, BANDS, INK, add_legend, dress, mark_steps, new_figure
 
 TRUTH = {"phi": 0.91, "beta": 0.5, "sigma": 1.0}
 # The forecast after a single value is far above all the rest. The paper's Figure 2 drops it too.
@@ -55,19 +55,19 @@ def run(setting: Setting, sizes: Sizes | None = None) -> Findings:
 def second_moments(values: Floats, size: int, *labels: int | str) -> Floats:
     """E[y²] of the step after each value, from `size` filters of `size` particles, with ρ = π."""
     plan, batch = plan_for("sv-taylor", size), as_batch(values)
-    theta, _ = from_prior(plan.space(*batch), {}, size, generator("brown", "theta", *labels))
-    shard = Shard(plan.program, plan.tuning, derive_key("brown", *labels), theta)
+    space = plan.space(*batch)
+    theta = space.from_normal(sobol_normals(size, len(space.free), generator("brown", "theta", *labels)))
+    filters = plan.factory.start(theta, size, derive_key("brown", *labels))
     moments = np.empty(len(values))
     for step in range(len(values)):
-        shard, _ = shard.advance(batch.part(step, step + 1))
-        moments[step] = _next_second_moment(shard)
+        filters, _ = filters.advance(batch.part(step, step + 1))
+        moments[step] = _next_second_moment(filters.sample(), dict(zip(space.names, theta.T, strict=True)))
     return moments
 
 
-def _next_second_moment(shard: Shard) -> float:
+def _next_second_moment(particles: Particles, theta: dict[str, Floats]) -> float:
     """Equations 8 and 9 for the paper's f₂ = beta² exp(phi x + sigma² / 2)."""
-    theta = dict(zip(shard.program.parameter_names, shard.theta.T, strict=True))
-    weights, x = softmax(shard.particles.log_weights, axis=1), shard.particles.states[:, 0]
+    weights, x = softmax(particles.log_weights, axis=1), particles.states[:, 0]
     by_filter = np.vecdot(weights, np.exp(theta["phi"][:, np.newaxis] * x))
     return float(np.mean(theta["beta"] ** 2 * np.exp(theta["sigma"] ** 2 / 2) * by_filter))
 

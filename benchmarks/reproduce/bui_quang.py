@@ -9,7 +9,7 @@ import swarm
 from benchmarks.reproduce.experiment import Findings, Setting
 from benchmarks.reproduce.filters import as_batch, filters_at, plan_for
 from swarm.evaluation.calibration import kolmogorov_smirnov, ljung_box
-from swarm.filters.shard import Shard
+from swarm.filters.particle.filters import ParticleFilters
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import derive_key
 
@@ -70,17 +70,17 @@ def p_values(series: Sequence[Floats], particles: int, horizon: int) -> Floats:
     return np.transpose(results)
 
 
-def pits(shard: Shard, values: Floats, horizon: int) -> Floats:
+def pits(filters: ParticleFilters, values: Floats, horizon: int) -> Floats:
     """At times h, 2h and so on, the share of N simulated values that lie below the observed one."""
-    batch, paths = as_batch(values), shard.tuning.particles
-    shard, _ = shard.advance(batch.part(0, 1))
+    batch, paths = as_batch(values), filters.tuning.particles
+    filters, _ = filters.advance(batch.part(0, 1))
     if horizon == 1:  # the filter can draw these as it goes, in a single call
-        simulated = shard.advance(batch.part(1), draws=paths)[1].draws[0]
+        simulated = filters.advance(batch.part(1), draws=paths)[1].draws[0]
     else:
         simulated = np.empty(((len(values) - 1) // horizon, paths))
         for index in range(len(simulated)):
-            ahead = batch.part(shard.time, shard.time + horizon)
-            key = derive_key(*shard.key, "forecast", index)
-            simulated[index] = shard.project(key, ahead.covariates, np.array([paths]), False)[1][0, -1]
-            shard, _ = shard.advance(ahead)
+            ahead = batch.part(filters.time, filters.time + horizon)
+            key = derive_key(*filters.key, "forecast", index)
+            simulated[index] = filters.project(key, ahead.covariates, np.array([paths]), False)[1][0, -1]
+            filters, _ = filters.advance(ahead)
     return (simulated < values[horizon::horizon, np.newaxis]).mean(axis=1)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benchmarks.reproduce.experiment import REFERENCE_VARIABLE, Findings, Setting
 from benchmarks.reproduce.page import write_results
-from swarm.engines.cpus import usable_cpus
+from swarm.engines.threads import usable_cpus
 
 # The longest come first, so that the workers finish together.
 EXPERIMENTS = ("efficiency", "log-scores", "real-series", "brown", "bui-quang")

@@ -10,13 +10,12 @@ import numpy as np
 import swarm
 from benchmarks.reproduce.designs import DESIGNS, Design
 from benchmarks.reproduce.experiment import Findings, Setting
-from benchmarks.reproduce.filters import FILTERS, after_unseen_start, filters_at, plan_for, posterior_problem
-from swarm.filters.shard import Batch
-from swarm.learning.convergence import inefficiency
+from benchmarks.reproduce.filters import FILTERS, after_unseen_start, filters_at, plan_for, posterior_task
+from swarm.filters.protocol import Steps
 from swarm.learning.importance import locate
-from swarm.learning.pmmh import run_chains
-from swarm.learning.problem import TARGET_VARIANCE
-from swarm.learning.proposal import Proposal
+from swarm.learning.pmmh import inefficiency, run_chains
+from swarm.learning.proposal import MultivariateT
+from swarm.learning.task import TARGET_VARIANCE
 
 # UPF is left out since here it equals UDPF, and L = 30 since its gain is within the error of N_opt.
 RANKED = ("BPF", "DPF", "UDPF", "FAPF")
@@ -55,7 +54,7 @@ def measure(design: Design, sizes: Sizes, every_chain: bool) -> dict[str, Measur
     batch = after_unseen_start(swarm.simulate(design.model, sizes.length, priors=design.truth)["value"])
     # All the chains set out from one rough posterior, so a short warm-up will do and favours no filter.
     scout = plan_for(design.model, sizes.pilot_particles // 4, "UDPF", priors=design.known)
-    start = locate(posterior_problem(scout, batch, "start", design.name))
+    start = locate(posterior_task(scout, batch, "start", design.name))
     measured = {}
     for name in design.published:
         particles = optimal_particles(design, name, batch, sizes)
@@ -67,7 +66,7 @@ def measure(design: Design, sizes: Sizes, every_chain: bool) -> dict[str, Measur
     return measured
 
 
-def optimal_particles(design: Design, name: str, batch: Batch, sizes: Sizes) -> int:
+def optimal_particles(design: Design, name: str, batch: Steps, sizes: Sizes) -> int:
     """The paper's equation 23: a pilot's particle count, scaled by its variance at the true θ."""
     plan = plan_for(design.model, sizes.pilot_particles, name)
     count = sizes.replications if plan.spec.matches == 1 else sizes.matched_replications
@@ -75,20 +74,20 @@ def optimal_particles(design: Design, name: str, batch: Batch, sizes: Sizes) -> 
     return math.ceil(sizes.pilot_particles * estimates.var(ddof=1) / TARGET_VARIANCE)
 
 
-def likelihood_seconds(design: Design, name: str, batch: Batch, particles: int, repeats: int) -> float:
+def likelihood_seconds(design: Design, name: str, batch: Steps, particles: int, repeats: int) -> float:
     """CPU time, which other work disturbs less than it does the clock. The pilot has done the compiling."""
-    shard = filters_at(plan_for(design.model, particles, name), design.truth, repeats, "timing")
+    filters = filters_at(plan_for(design.model, particles, name), design.truth, repeats, "timing")
     began = time.thread_time()
-    shard.log_likelihoods(batch)
+    filters.log_likelihoods(batch)
     return (time.thread_time() - began) / repeats
 
 
 def inefficiencies(
-    design: Design, name: str, batch: Batch, particles: int, start: Proposal, sizes: Sizes
+    design: Design, name: str, batch: Steps, particles: int, start: MultivariateT, sizes: Sizes
 ) -> list[float]:
     plan = plan_for(design.model, particles, name, priors=design.known)
-    problem = posterior_problem(plan, batch, "chain", design.name, name)
-    chain = run_chains(problem, start, particles, 1, sizes.iterations // 8, sizes.iterations)
+    task = posterior_task(plan, batch, "chain", design.name, name)
+    chain = run_chains(task, start, particles, 1, sizes.iterations // 8, sizes.iterations)
     return [inefficiency(trace) for trace in np.moveaxis(chain.z, 2, 0)]
 
 

@@ -1,6 +1,6 @@
 """The library's filters as the papers run them: with multinomial resampling at every step.
 
-The experiments drive shards directly, since a `Swarm` does bookkeeping on each call that they do not need.
+The experiments drive filters directly, since a `Swarm` does bookkeeping on each call that they do not need.
 """
 
 from collections.abc import Mapping
@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from swarm.coordinator.plan import Plan
-from swarm.coordinator.spec import parse_spec
 from swarm.engines.threads import ThreadEngine
-from swarm.filters.shard import Batch, Shard
-from swarm.learning.problem import History, Problem
+from swarm.filters.protocol import BEGINNING, Filters, Steps
+from swarm.learning.task import LearningTask
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import derive_key
+from swarm.spec.fields import parse_spec
+from swarm.spec.plan import Plan
 
 # By their names in "Any filter will do".
 FILTERS: dict[str, dict[str, Any]] = {
@@ -34,22 +34,21 @@ def plan_for(model: str, particles: int, name: str = "BPF", **spec: Any) -> Plan
     )
 
 
-def as_batch(values: Floats) -> Batch:
-    return Batch(np.asarray(values, float), np.empty((len(values), 0)))
+def as_batch(values: Floats) -> Steps:
+    return Steps(np.asarray(values, float), np.empty((len(values), 0)))
 
 
-def after_unseen_start(values: Floats) -> Batch:
+def after_unseen_start(values: Floats) -> Steps:
     """Every method's first step is a bootstrap one. A missing value spends it on x₀, which nobody sees."""
     return as_batch(np.concatenate([[np.nan], values]))
 
 
-def filters_at(plan: Plan, parameters: Mapping[str, float], count: int, *labels: int | str) -> Shard:
+def filters_at(plan: Plan, parameters: Mapping[str, float], count: int, *labels: int | str) -> Filters:
     """Independent filters that all have the same θ."""
-    theta = np.array([parameters[name] for name in plan.program.parameter_names], float)
-    return Shard(plan.program, plan.tuning, derive_key(*labels), np.tile(theta, (count, 1)))
+    theta = np.array([parameters[name] for name in plan.outline.parameter_names], float)
+    return plan.factory.start(np.tile(theta, (count, 1)), plan.spec.particles, derive_key(*labels))
 
 
-def posterior_problem(plan: Plan, batch: Batch, *labels: int | str) -> Problem:
+def posterior_task(plan: Plan, batch: Steps, *labels: int | str) -> LearningTask:
     """For the samplers. It runs in the calling thread."""
-    history = History(batch, start=0, previous=0.0)
-    return Problem(ThreadEngine(1), plan.program, plan.tuning, plan.space(*batch), history, labels)
+    return LearningTask(ThreadEngine(1), plan, plan.space(*batch), batch, BEGINNING, labels)

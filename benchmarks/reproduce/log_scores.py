@@ -8,13 +8,11 @@ import numpy as np
 import swarm
 from benchmarks.reproduce.designs import VOLATILITY_LOW
 from benchmarks.reproduce.experiment import Findings, Setting
-from benchmarks.reproduce.filters import after_unseen_start, plan_for, posterior_problem
-from swarm.filters.shard import Shard
+from benchmarks.reproduce.filters import after_unseen_start, plan_for, posterior_task
 from swarm.learning.importance import locate
 from swarm.learning.pmmh import run_chains
-from swarm.learning.problem import History
-from swarm.learning.weighted import log_sum_exp
 from swarm.numerics.arrays import Floats
+from swarm.numerics.weighted import log_sum_exp
 
 # Not the paper's constants. A price jump's sd is five times an ordinary day's.
 JUMPS = {"price_rate": 0.02, "price_jump": 0.08, "vol_rate": 0.02, "vol_jump": 1.0}
@@ -80,15 +78,15 @@ def log_scores(returns: Floats, name: str, sizes: Sizes) -> Floats:
     """Of log y² on each scored day, by one filter throughout, with θ redrawn by PMMH on a growing window."""
     plan, batch = plan_for("sv", sizes.particles, name), after_unseen_start(returns)
     origins = range(1 + sizes.unscored, len(batch.values), sizes.refresh_every)
-    first = posterior_problem(plan, batch.part(0, origins[0]), "log scores", name)
+    first = posterior_task(plan, batch.part(0, origins[0]), "log scores", name)
     start, densities = locate(first), []
     for origin in origins:
         past, future = batch.part(0, origin), batch.part(origin, origin + sizes.refresh_every)
-        problem = replace(first, history=History(past, 0, 0.0), labels=(*first.labels, origin))
-        chain = run_chains(problem, start, sizes.particles, sizes.chains, sizes.warmup, sizes.iterations)
-        theta = problem.space.from_normal(np.concatenate(chain.z[:, :: sizes.thinning]))
-        shard, _ = Shard(plan.program, plan.tuning, problem.key("forecast"), theta).absorb(past)
-        by_draw = shard.advance(future)[1].log_likelihood_increments
+        task = replace(first, steps=past, labels=(*first.labels, origin))
+        chain = run_chains(task, start, sizes.particles, sizes.chains, sizes.warmup, sizes.iterations)
+        theta = task.space.from_normal(np.concatenate(chain.z[:, :: sizes.thinning]))
+        filters, _ = plan.factory.start(theta, sizes.particles, task.key("forecast")).absorb(past)
+        by_draw = filters.advance(future)[1].log_likelihood_increments
         densities.append(log_sum_exp(by_draw.T) - np.log(len(theta)))
     return of_log_square(np.concatenate(densities), returns[sizes.unscored :])
 

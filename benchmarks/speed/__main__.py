@@ -4,7 +4,7 @@ import argparse
 import platform
 
 from benchmarks.speed import cluster, own, rivals, starting
-from swarm.engines.cpus import usable_cpus
+from swarm.engines.threads import usable_cpus
 
 SECTIONS = {
     "filters": rivals.filters,

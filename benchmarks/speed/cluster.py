@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.speed.common import SIZE, best_times, swarm_of
 from benchmarks.speed.own import STEPS, updates
-from swarm.coordinator.feeding import MOST_FILTER_STEPS, MOST_PARTICLE_STEPS
+from swarm.core.feeding import MOST_FILTER_STEPS, MOST_PARTICLE_STEPS
 
 CORES = (10, 100, 1000)
 

@@ -13,13 +13,13 @@ from pathlib import Path
 import psutil
 
 from benchmarks.speed.common import SIZE, THETA, report, returns, timed
-from swarm.coordinator.feeding import feed
-from swarm.coordinator.forecasting import make_forecast
-from swarm.coordinator.observations import Observations
-from swarm.coordinator.plan import Plan
-from swarm.coordinator.spec import parse_spec
-from swarm.coordinator.state import State
+from swarm.core.feeding import feed
+from swarm.core.forecasting import make_forecast
+from swarm.core.frozen import FrozenSwarm
 from swarm.engines.choice import start_engine
+from swarm.series.observations import Observations
+from swarm.spec.fields import parse_spec
+from swarm.spec.plan import Plan
 
 
 def _resident():
@@ -33,9 +33,10 @@ def _peak_megabytes(engine, particles, steps):
 
     def run(filters, count, data):
         plan = Plan.of(parse_spec({"model": "sv", "priors": THETA, "filters": filters, "particles": count}))
-        make_forecast(feed(State.start(plan, workers), data, learn=True).state)
+        swarm = FrozenSwarm.start(plan, workers)
+        make_forecast(feed(swarm, swarm.series.check(data), learn=True)[0])
 
-    run(2, 8, values.part(0, 2))
+    run(2, 8, values[:2])
     idle, samples, done = _resident(), [], threading.Event()
 
     def sample():

@@ -2,9 +2,8 @@
 
 from typing import Literal, TypeAlias, get_args
 
-from swarm.engines.cpus import usable_cpus
 from swarm.engines.protocol import Engine
-from swarm.engines.threads import ThreadEngine
+from swarm.engines.threads import ThreadEngine, usable_cpus
 from swarm.errors import InputError, suggestion
 
 EngineName: TypeAlias = Literal["threads", "ray"]
@@ -21,7 +20,7 @@ def start_engine(
     if name == "threads" and ray_address:
         raise InputError("A Ray address needs the engine 'ray', not 'threads'.")
     if name == "ray" or ray_address:
-        from swarm.engines.actors import RayEngine
+        from swarm.engines.ray.engine import RayEngine
 
         return RayEngine(workers, ray_address)
     return ThreadEngine(workers or usable_cpus())

@@ -4,15 +4,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 
-class Held(NamedTuple):
-    """A shard and the worker that it belongs to.
-
-    `shard` is a `Shard` that has not been sent yet, or the engine's own reference to one that has.
-    The worker lets a shard go when nothing refers to it any more.
-    """
+class Shard(NamedTuple):
+    """Some of a swarm's filters, and their worker, which lets them go when nothing refers to them."""
 
     worker: int
-    shard: Any
+    filters: Any  # `Filters` that have not been sent yet, or the engine's reference to those that have
 
 
 class Engine(Protocol):
@@ -25,10 +21,10 @@ class Engine(Protocol):
     @property
     def workers(self) -> int: ...
 
-    def ask(self, shards: Sequence[Held], method: str, *arguments: Any) -> list[Any]:
+    def ask(self, shards: Sequence[Shard], method: str, *arguments: Any) -> list[Any]:
         """The results of calling a method on each shard, in order."""
 
-    def evolve(self, shards: Sequence[Held], method: str, *arguments: Any) -> list[tuple[Held, Any]]:
+    def evolve(self, shards: Sequence[Shard], method: str, *arguments: Any) -> list[tuple[Shard, Any]]:
         """As `ask`, for a method that returns a new shard and a result. The new shard stays on the worker."""
 
     def background(self) -> "Engine":

@@ -5,49 +5,52 @@ import sys
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
-from swarm.engines.protocol import Held
+from swarm.engines.protocol import Shard
 
 LOWEST_PRIORITY = 19
+CGROUP = Path("/sys/fs/cgroup")
 
 
 class ThreadEngine:
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int, gives_way: bool = False) -> None:
         self.workers = workers
-        self._pool = ThreadPoolExecutor(workers, "swarm")
-        self._background = _BackgroundThreads(workers)
+        self._pool = ThreadPoolExecutor(workers, "swarm", _give_way if gives_way else None)
+        self._background = None if gives_way else ThreadEngine(workers, gives_way=True)
 
-    def ask(self, shards: Sequence[Held], method: str, *arguments: Any) -> list[Any]:
-        # The caller takes a share itself, which for a small swarm saves the hand-over altogether.
-        first, *others = (getattr(held.shard, method) for held in shards)
-        pending = [self._pool.submit(call, *arguments) for call in others]
-        return [first(*arguments), *(future.result() for future in pending)]
+    def ask(self, shards: Sequence[Shard], method: str, *arguments: Any) -> list[Any]:
+        # A caller of the same priority takes a share itself, which saves a small swarm the hand-over.
+        calls, own = [getattr(shard.filters, method) for shard in shards], 1 if self._background else 0
+        pending = [self._pool.submit(call, *arguments) for call in calls[own:]]
+        return [call(*arguments) for call in calls[:own]] + [future.result() for future in pending]
 
-    def evolve(self, shards: Sequence[Held], method: str, *arguments: Any) -> list[tuple[Held, Any]]:
+    def evolve(self, shards: Sequence[Shard], method: str, *arguments: Any) -> list[tuple[Shard, Any]]:
         results = zip(shards, self.ask(shards, method, *arguments), strict=True)
-        return [(Held(held.worker, shard), result) for held, (shard, result) in results]
+        return [(Shard(shard.worker, filters), result) for shard, (filters, result) in results]
 
     def background(self) -> "ThreadEngine":
-        return self._background
+        return self._background or self
 
     def close(self) -> None:
         for pool in (self._pool, self.background()._pool):
             pool.shutdown(wait=False, cancel_futures=True)
 
 
-class _BackgroundThreads(ThreadEngine):
-    def __init__(self, workers: int) -> None:
-        self.workers = workers
-        self._pool = ThreadPoolExecutor(workers, "swarm-background", _give_way)
-
-    def ask(self, shards: Sequence[Held], method: str, *arguments: Any) -> list[Any]:
-        return list(self._pool.map(lambda held: getattr(held.shard, method)(*arguments), shards))
-
-    def background(self) -> ThreadEngine:
-        return self
-
-
 def _give_way() -> None:
     if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
         os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), LOWEST_PRIORITY)
+
+
+def usable_cpus(cgroup: Path = CGROUP) -> int:
+    """At least one, and no more than the affinity mask or a container's quota allows."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        try:
+            quota, period = (int(word) for name in files for word in (cgroup / name).read_text().split())
+        except (OSError, ValueError):  # no such version of cgroups, or "max"
+            continue
+        if quota > 0:
+            return max(1, min(cores, quota // period))
+    return cores

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from swarm.coordinator.forecast import plain
 from swarm.numerics.arrays import Floats, Mask
+from swarm.results.plain import plain
 
 RISK_LEVELS = (0.01, 0.025, 0.05)
 LJUNG_BOX_LAGS = 10

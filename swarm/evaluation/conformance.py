@@ -6,31 +6,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarm.coordinator.catalogue import trace_with_enough_covariates
-from swarm.coordinator.plan import Plan
-from swarm.coordinator.spec import parse_spec
+from swarm.compiler.emitting import write_stage
+from swarm.compiler.inputs import VALUE, TracedNoise, cell
+from swarm.compiler.tracing import TracedModel, trace_with_enough_covariates
 from swarm.errors import ModelError
-from swarm.evaluation.agreement import SIGMAS, disagreement
-from swarm.filters.methods import NEEDS, Method, draw, log_density, log_likelihood
-from swarm.filters.probe import Probe
-from swarm.filters.program import write_program
-from swarm.filters.shard import Batch, Shard
-from swarm.models.inputs import VALUE, TracedNoise, cell, rows
+from swarm.evaluation.agreement import SIGMAS, Probe, disagreement
+from swarm.filters.particle.filters import ParticleFactory
+from swarm.filters.particle.methods import NEEDS, Method, draw, log_density, log_likelihood
+from swarm.filters.particle.program import write_program
+from swarm.filters.protocol import Steps
+from swarm.models.distributions.base import Distribution, Exactly
 from swarm.models.model import Model
-from swarm.models.stage import write_stage
-from swarm.models.tracing import TracedModel
 from swarm.numerics.arrays import Floats
-from swarm.numerics.distributions.base import Distribution, Exactly
 from swarm.numerics.random import derive_key, generator
+from swarm.spec.fields import parse_spec
+from swarm.spec.plan import Plan
 
 STEPS = 6
 FILTERS, PARTICLES = 128, 1024
 OFF_CENTRE = 0.4  # θ lies this far from the priors' medians, where a symmetry could hide a mistake
-OFFERED_BY: dict[Method, tuple[str, ...]] = {
-    "auxiliary": ("look_ahead",),
-    "unscented": ("pseudo_observation",),
-    **NEEDS,
-}
+OFFERED_BY: dict[Method, Any] = {"auxiliary": ["look_ahead"], "unscented": ["pseudo_observation"], **NEEDS}
 
 
 class Finding(NamedTuple):
@@ -87,63 +82,57 @@ def check_model(
 
 def _findings(plan: Plan) -> Iterator[Finding]:
     rng, key = generator(plan.spec.seed, "check"), derive_key(plan.spec.seed, "check")
-    covariates = rng.standard_normal((STEPS, plan.program.covariates))
+    covariates = rng.standard_normal((STEPS, plan.outline.covariates))
     space = plan.space(np.empty(0), covariates)
     theta = space.from_normal(rng.choice([-OFF_CENTRE, OFF_CENTRE], (1, len(space.free))))
-    shard = Shard(plan.program, plan.tuning._replace(particles=1), key, theta)
-    path = shard.project(key, covariates, np.ones(1, np.int64), with_states=True)[1][..., 0]
+    path = plan.simulate(theta, key, covariates)[..., 0]
     yield Finding("compiles", None)
     if not np.isfinite(path).all():
-        yield Finding(
-            "simulates",
-            f"it gives NaN or infinity at {dict(zip(space.names, theta[0].tolist(), strict=True))}",
-        )
+        point = dict(zip(space.names, theta[0].tolist(), strict=True))
+        yield Finding("simulates", f"it gives NaN or infinity at {point}")
         return
     yield Finding("simulates", None)
 
     traced = TracedModel(plan.spec.model, plan.spec.covariates)
-    probe = Probe(plan.program, theta[0], covariates[-1], path, key)
+    probe = Probe(plan.outline, theta[0], covariates[-1], path, key)
     for name, distribution in _distributions(traced):
         with traced.explained(name):
             yield Finding(f"{name} draws from its density", disagreement(distribution, probe, rng))
     yield from _identities(traced, probe)
-    yield from _likelihoods(plan, traced, theta, Batch(path[0], covariates))
+    yield from _likelihoods(plan, traced, theta, Steps(path[0], covariates))
 
 
 def _distributions(model: TracedModel) -> Iterator[tuple[str, Distribution]]:
-    parent = rows("parents", model.dimension)
     for method in filter(model.has, ("initial", "transition", "anchor", "proposal", "implied_state")):
-        for name, component in zip(model.state_names, model.law(method, parent), strict=True):
+        for name, component in zip(model.state_names, model.call(method), strict=True):
             if not isinstance(component, Exactly):
                 yield (f"{method} ({name})" if model.dimension > 1 else method), component
-    yield "observation", model.distribution("observation", rows("states", model.dimension))
+    yield "observation", model.call("observation")
 
 
 def _identities(model: TracedModel, probe: Probe) -> Iterator[Finding]:
     """What the optional methods claim exactly has to hold for every state that they draw."""
-    parent = rows("parents", model.dimension)
     for method in filter(model.has, ("anchor", "implied_state")):
-        law, noise = model.law(method), TracedNoise()
+        law, noise = model.call(method), TracedNoise()
         state = draw(law, noise)
         # A component that y says nothing about, such as a slope, may have any law.
         claimed = sum(law[index].log_density(state[index]) for index in _observed_components(model))
         (gaps,) = probe.evaluate([log_likelihood(model, state) - claimed], noise, 1000)
-        problem = (
-            None if _negligible(gaps - np.median(gaps)) else "as a function of x it is not proportional to it"
-        )
-        yield Finding(f"{method} matches observation", problem)
+        gaps -= np.median(gaps)
+        problem = "as a function of x it is not proportional to it"
+        yield Finding(f"{method} matches observation", None if _negligible(gaps) else problem)
     if all(map(model.has, NEEDS["fully-adapted"])):
-        law, noise = model.law("proposal", parent), TracedNoise()
+        law, noise = model.call("proposal"), TracedNoise()
         state = draw(law, noise)
-        joint = log_density(model.law("transition", parent), state) + log_likelihood(model, state)
-        claimed = log_density(law, state) + model.distribution("predictive", parent).log_density(VALUE)
+        joint = log_density(model.call("transition"), state) + log_likelihood(model, state)
+        claimed = log_density(law, state) + model.call("predictive").log_density(VALUE)
         (gaps,) = probe.evaluate([joint - claimed], noise, 1000)
-        problem = None if _negligible(gaps) else "their product is not transition × observation"
-        yield Finding("proposal and predictive are exact", problem)
+        problem = "their product is not transition × observation"
+        yield Finding("proposal and predictive are exact", None if _negligible(gaps) else problem)
 
 
 def _observed_components(model: TracedModel) -> list[int]:
-    source = write_stage(out=[log_likelihood(model, rows("states", model.dimension))]).source
+    source = write_stage(out=[log_likelihood(model, model.state)]).source
     return [index for index in range(model.dimension) if cell("states", index) in source]
 
 
@@ -151,14 +140,14 @@ def _negligible(gaps: Floats) -> bool:
     return bool(np.mean(np.abs(gaps) < 1e-3) > 0.99)
 
 
-def _likelihoods(plan: Plan, model: TracedModel, theta: Floats, batch: Batch) -> Iterator[Finding]:
+def _likelihoods(plan: Plan, model: TracedModel, theta: Floats, steps: Steps) -> Iterator[Finding]:
     """Every method estimates the same likelihood, unless its proposal misses part of the state's range."""
     spec = plan.spec
 
     def estimates(method: Method) -> Floats:
-        program = write_program(spec.model, method, spec.covariates)
-        tuning, key = plan.tuning._replace(particles=PARTICLES), derive_key(spec.seed, "check", method)
-        return Shard(program, tuning, key, np.repeat(theta, FILTERS, axis=0)).log_likelihoods(batch)
+        factory = ParticleFactory(write_program(spec.model, method, spec.covariates))
+        key = derive_key(spec.seed, "check", method)
+        return factory.start(np.repeat(theta, FILTERS, axis=0), PARTICLES, key).log_likelihoods(steps)
 
     baseline = estimates("bootstrap")
     if not np.isfinite(baseline).any():
@@ -169,9 +158,5 @@ def _likelihoods(plan: Plan, model: TracedModel, theta: Floats, batch: Batch) ->
         found = np.exp(np.minimum(estimates(method) - baseline.max(), 100))
         error = np.sqrt((expected.var() + found.var()) / FILTERS) + 1e-5
         agrees = abs(found.mean() - expected.mean()) <= SIGMAS * error
-        problem = (
-            None
-            if agrees
-            else f"its likelihood is {found.mean() / expected.mean():.3g} times the bootstrap's"
-        )
-        yield Finding(f"{method} agrees with bootstrap", problem)
+        problem = f"its likelihood is {found.mean() / expected.mean():.3g} times the bootstrap's"
+        yield Finding(f"{method} agrees with bootstrap", None if agrees else problem)

@@ -1,1 +1,1 @@
-"""Particle filters: one compiled loop, with a small adapter for each method."""
+"""Filters: the protocol that the rest of the library sees, and a folder for each kind."""

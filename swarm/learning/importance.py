@@ -5,19 +5,19 @@ likelihood / ρ: Brown's dπ/dρ, with the posterior as π. ρ is then refitted 
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from swarm.engines.fleet import Fleet
+from swarm.engines.sharded import ShardedFilters
 from swarm.errors import LearningError
+from swarm.learning.generation import Generation
 from swarm.learning.pmmh import run_chains
-from swarm.learning.problem import TARGET_VARIANCE, Problem, log_prior
-from swarm.learning.proposal import KEPT_EFFECTIVE, Proposal, tempered
-from swarm.learning.sample import Sample
-from swarm.learning.weighted import effective_size, log_sum_exp, normalise
+from swarm.learning.proposal import KEPT_EFFECTIVE, MultivariateT, tempered
+from swarm.learning.task import TARGET_VARIANCE, LearningTask, log_prior
 from swarm.numerics.arrays import Floats
-from swarm.numerics.random import Key
+from swarm.numerics.weighted import log_sum_exp, normalise
 
 FEWEST_FILTERS = 256  # ρ cannot be fitted with fewer, however small the swarm
 
@@ -32,144 +32,141 @@ TOO_FEW_EFFECTIVE = 0.01
 NOISY = 1.5  # a variance of the log likelihood that alone would leave 22% effective
 MOST_GROWTH = 4  # of the particle count
 
+NOTHING_EXPLAINS = "No θ that was tried can explain the data. Check the model and its priors."
+
 
 class Learned(NamedTuple):
-    sample: Sample  # its weights sum to the evidence
-    fleet: Fleet  # standing at the end of the history
-    key: Key
-    particles: int
-    warnings: tuple[str, ...] = ()
+    generation: Generation  # its weights sum to the evidence
+    filters: ShardedFilters  # standing after the task's steps
 
     @property
     def effective(self) -> float:
-        return float(effective_size(self.sample.log_weights))
+        return self.generation.effective
 
 
-def learn(problem: Problem, filters: int, start: Sample | None = None, thin: bool = True) -> Learned:
-    """A swarm from the posterior. `start` is an outdated posterior to set out from."""
+def learn(task: LearningTask, filters: int, outdated: Generation | None = None, thin: bool = True) -> Learned:
+    """A swarm from the posterior. The search sets out from an `outdated` one, or else from the prior."""
     count = max(filters, FEWEST_FILTERS)
-    proposal = _scout(problem, start)
-    best, proposal = _full_rounds(problem, proposal, count)
+    best, proposal = _full_rounds(task, _scout(task, outdated), count)
     if best.effective < TOO_FEW_EFFECTIVE * count:
-        rescued = _full_round(
-            problem, _from_chains(problem, proposal, best.particles), count, best.particles, "pmmh"
-        )
+        particles = best.generation.particles
+        rescued = _full_round(task, _from_chains(task, proposal, particles), count, particles, "pmmh")
         best = max(best, rescued, key=lambda learned: learned.effective)
     if best.effective == 0:
-        raise LearningError("No θ that was tried can explain the data. Check the model and its priors.")
-    if best.effective < TOO_FEW_EFFECTIVE * count:
-        best = best._replace(warnings=(_few_draws(best),))
-    return _thinned(problem, best, filters) if thin and count > filters else best
+        raise LearningError(NOTHING_EXPLAINS)
+    return _thinned(task, best.generation, filters) if thin and count > filters else best
 
 
-def sharpen(problem: Problem, learned: Learned, count: int) -> Learned:
+def sharpen(task: LearningTask, learned: Generation, count: int) -> Generation:
     """One more round, of `count` draws, with as many particles as make the most of the time."""
-    if count <= len(learned.sample.theta):
+    if count <= len(learned.theta):
         return learned
-    proposal = Proposal.fitted(problem.space.to_normal(learned.sample.theta), learned.sample.log_weights)
-    particles = _quiet_enough(problem, proposal, learned.particles, "sharpen", TARGET_VARIANCE)
-    sharper = _full_round(problem, proposal, count, particles, "sharpen")
-    if sharper.effective < TOO_FEW_EFFECTIVE * count:
-        sharper = sharper._replace(warnings=(_few_draws(sharper),))
+    proposal = _fitted(task, learned)
+    particles = _quiet_enough(task, proposal, learned.particles, "sharpen", TARGET_VARIANCE)
+    sharper = _full_round(task, proposal, count, particles, "sharpen").generation
     return max(learned, sharper, key=lambda candidate: candidate.effective)
 
 
-def _few_draws(learned: Learned) -> str:
-    return (
-        f"The posterior rests on {learned.effective:.0f} effective draws of {len(learned.sample.theta)}. "
-        "The model may not suit the data. Try more particles, another filter method, or the sampler pmmh."
-    )
+def locate(task: LearningTask) -> MultivariateT:
+    """Roughly where the posterior is and how it is shaped, at little cost."""
+    z, log_weights = _weighed(task, _scout(task, None), FEWEST_FILTERS, task.plan.spec.particles, "locate")
+    if not np.isfinite(log_weights).any():
+        raise LearningError(NOTHING_EXPLAINS)
+    return MultivariateT.fitted(z, log_weights)
+
+
+def _fitted(task: LearningTask, generation: Generation) -> MultivariateT:
+    return MultivariateT.fitted(task.space.to_normal(generation.theta), generation.log_weights)
+
+
+def _weighed(
+    task: LearningTask, proposal: MultivariateT, count: int, particles: int, *labels: int | str
+) -> tuple[Floats, Floats]:
+    """Draws and their log weights, from filters that are not kept."""
+    z, log_density = proposal.draw(count, task.generator(*labels))
+    return z, log_prior(z) + task.log_likelihoods(z, particles, *labels) - log_density
 
 
 def _quiet_enough(
-    problem: Problem, proposal: Proposal, particles: int, label: int | str, limit: float
+    task: LearningTask, proposal: MultivariateT, particles: int, label: int | str, limit: float
 ) -> int:
     """The particle count, doubled while the likelihood's estimate is noisy."""
-    noise = problem.noise(proposal.centre, particles, 16, label)
-    while noise > limit and particles < MOST_GROWTH * problem.tuning.particles:
+    noise = task.noise(proposal.centre, particles, 16, label)
+    while noise > limit and particles < MOST_GROWTH * task.plan.spec.particles:
         particles, noise = 2 * particles, noise / 2
     return particles
 
 
-def _scout(problem: Problem, start: Sample | None) -> Proposal:
+def _scout(task: LearningTask, outdated: Generation | None) -> MultivariateT:
     """Move ρ to near the posterior."""
-    proposal = Proposal.like_prior(len(problem.space.free))
-    if start is not None:
-        proposal = Proposal.fitted(problem.space.to_normal(start.theta), start.log_weights)
-        if tempered(start.log_weights)[1] >= ARRIVED:
+    proposal = MultivariateT.like_prior(len(task.space.free))
+    if outdated is not None:
+        proposal = _fitted(task, outdated)
+        if tempered(outdated.log_weights)[1] >= ARRIVED:
             return proposal
-    particles = max(problem.tuning.particles // 4, min(problem.tuning.particles, 32))
+    particles = max(task.plan.spec.particles // 4, min(task.plan.spec.particles, 32))
     last_level = -math.inf
     for number in range(SCOUTING_ROUNDS):
-        problem.progress("Searching for the posterior", 0.5 * number / (number + 4))
-        z, log_density = proposal.draw(SCOUTS, problem.generator("scout", number))
-        log_weights = log_prior(z) + problem.log_likelihoods(z, particles, "scout", number) - log_density
+        task.progress("Searching for the posterior", 0.5 * number / (number + 4))
+        z, log_weights = _weighed(task, proposal, SCOUTS, particles, "scout", number)
         if not np.isfinite(log_weights).any():
             break
-        proposal = Proposal.fitted(z, log_weights)
+        proposal = MultivariateT.fitted(z, log_weights)
         if tempered(log_weights)[1] >= ARRIVED:
             break
         # When the best draws stop improving, what is left of the spread is noise.
         level = float(np.quantile(log_weights, 1 - KEPT_EFFECTIVE, method="higher"))
         if level < last_level + 0.5:
-            if particles >= problem.tuning.particles:
+            if particles >= task.plan.spec.particles:
                 break
             particles *= 2
         last_level = level
     return proposal
 
 
-def _full_rounds(problem: Problem, proposal: Proposal, count: int) -> tuple[Learned, Proposal]:
+def _full_rounds(task: LearningTask, proposal: MultivariateT, count: int) -> tuple[Learned, MultivariateT]:
     """The best round, and ρ as it stands after the last."""
-    particles, rounds = problem.tuning.particles, []
+    particles, rounds = task.plan.spec.particles, []
     for number in range(FULL_ROUNDS):
         # At first only grave noise is worth the cost of more particles; the round may do without.
-        particles = _quiet_enough(problem, proposal, particles, number, NOISY if number else 2 * NOISY)
-        rounds.append(latest := _full_round(problem, proposal, count, particles, number))
+        particles = _quiet_enough(task, proposal, particles, number, NOISY if number else 2 * NOISY)
+        rounds.append(latest := _full_round(task, proposal, count, particles, number))
         if not 0 < latest.effective < ENOUGH_EFFECTIVE * count:
             break
-        proposal = Proposal.fitted(problem.space.to_normal(latest.sample.theta), latest.sample.log_weights)
+        proposal = _fitted(task, latest.generation)
     return max(rounds, key=lambda learned: learned.effective), proposal
 
 
 def _full_round(
-    problem: Problem, proposal: Proposal, count: int, particles: int, label: int | str
+    task: LearningTask, proposal: MultivariateT, count: int, particles: int, label: int | str
 ) -> Learned:
-    problem.progress("Learning θ", 1 - 0.5 / (1 + label) if isinstance(label, int) else 0.95)
-    z, log_density = proposal.draw(count, problem.generator("round", label))
-    theta, key = problem.space.from_normal(z), problem.key("round", label)
-    fleet, log_likelihoods = _run(problem, theta, particles, key)
+    task.progress("Learning θ", 1 - 0.5 / (1 + label) if isinstance(label, int) else 0.95)
+    z, log_density = proposal.draw(count, task.generator("round", label))
+    theta, key = task.space.from_normal(z), task.key("round", label)
+    filters, log_likelihoods = task.run(theta, particles, key)
     log_weights = log_prior(z) + log_likelihoods - log_density - math.log(count)
-    return Learned(Sample(theta, log_weights), fleet, key, particles)
+    has_seen = task.start.time + len(task.steps.values)
+    generation = Generation("posterior", theta, log_weights, key, particles, has_seen)
+    if generation.effective < TOO_FEW_EFFECTIVE * count:
+        warning = (
+            f"The posterior rests on {generation.effective:.0f} effective draws of {count}. The model may "
+            "not suit the data. Try more particles, another filter method, or the sampler pmmh."
+        )
+        generation = replace(generation, warnings=(warning,))
+    return Learned(generation, filters)
 
 
-def _run(problem: Problem, theta: Floats, particles: int, key: Key) -> tuple[Fleet, Floats]:
-    return problem.fleet(theta, particles, key).absorb(problem.history.batch)
-
-
-def _from_chains(problem: Problem, proposal: Proposal, particles: int) -> Proposal:
+def _from_chains(task: LearningTask, proposal: MultivariateT, particles: int) -> MultivariateT:
     """ρ from short Markov chains, which follow a curved ridge that importance sampling loses."""
-    chains = run_chains(problem, proposal, particles, chains=8, warmup=80, draws=80)
+    chains = run_chains(task, proposal, particles, chains=8, warmup=80, draws=80)
     z = chains.z.reshape(-1, len(proposal.centre))
-    return Proposal.fitted(z, np.zeros(len(z)))
+    return MultivariateT.fitted(z, np.zeros(len(z)))
 
 
-def _thinned(problem: Problem, learned: Learned, filters: int) -> Learned:
-    log_weights = learned.sample.log_weights
-    log_evidence = float(log_sum_exp(log_weights))
-    sample = learned.sample.thinned(normalise(log_weights), filters, log_evidence, problem.generator("thin"))
-    fleet, log_likelihoods = _run(problem, sample.theta, learned.particles, key := problem.key("thin"))
-    if not np.isfinite(log_likelihoods).any():
+def _thinned(task: LearningTask, whole: Generation, count: int) -> Learned:
+    log_evidence, key = float(log_sum_exp(whole.log_weights)), task.key("thin")
+    thin = whole.thinned(normalise(whole.log_weights), count, log_evidence, task.generator("thin"))
+    filters, log_likelihoods = task.run(thin.theta, thin.particles, key)
+    if not (alive := np.isfinite(log_likelihoods)).any():
         raise LearningError("No filter of the new swarm survived the history. Use more filters or particles.")
-    sample = sample._replace(log_weights=np.where(np.isfinite(log_likelihoods), sample.log_weights, -np.inf))
-    return learned._replace(sample=sample, fleet=fleet, key=key)
-
-
-def locate(problem: Problem) -> Proposal:
-    """Roughly where the posterior is and how it is shaped, at little cost."""
-    proposal = _scout(problem, None)
-    z, log_density = proposal.draw(FEWEST_FILTERS, problem.generator("locate"))
-    log_weights = log_prior(z) + problem.log_likelihoods(z, problem.tuning.particles, "locate") - log_density
-    if not np.isfinite(log_weights).any():
-        raise LearningError("No θ that was tried can explain the data. Check the model and its priors.")
-    return Proposal.fitted(z, log_weights)
+    return Learned(replace(thin, log_weights=np.where(alive, thin.log_weights, -np.inf), key=key), filters)

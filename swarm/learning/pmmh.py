@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm.learning.problem import TARGET_VARIANCE, Problem, log_prior
-from swarm.learning.proposal import Proposal
+from swarm.learning.proposal import MultivariateT
+from swarm.learning.task import TARGET_VARIANCE, LearningTask, log_prior
 from swarm.numerics.arrays import Floats
 
 # For a noisy likelihood, long steps that are seldom accepted do best (Sherlock and others 2015).
@@ -19,7 +19,7 @@ TARGET_ACCEPTANCE = 0.16
 START_WORTH = 100  # draws: how long the starting covariance holds out against the chains' own
 ADAPT_EVERY = 25
 
-FEWEST_PARTICLES, MOST_PARTICLES = 16, 20_000
+FEWEST_ADVISED, MOST_ADVISED = 16, 20_000
 
 
 class Chains(NamedTuple):
@@ -30,39 +30,37 @@ class Chains(NamedTuple):
     alive: bool  # whether every chain found a θ that can explain the data
 
 
-def optimal_particles(problem: Problem, z: Floats, particles: int) -> int:
+def optimal_particles(task: LearningTask, z: Floats, particles: int) -> int:
     """N × variance / 0.85. That holds only near the answer, so the variance is measured again there."""
     for attempt in range(3):
-        variance = problem.noise(z, particles, 64, "optimal", attempt)
-        particles = math.ceil(
-            min(max(particles * variance / TARGET_VARIANCE, FEWEST_PARTICLES), MOST_PARTICLES)
-        )
+        variance = task.noise(z, particles, 64, "optimal", attempt)
+        particles = math.ceil(min(max(particles * variance / TARGET_VARIANCE, FEWEST_ADVISED), MOST_ADVISED))
         if 0.6 < variance / TARGET_VARIANCE < 1.6:
             break
     return particles
 
 
 def run_chains(
-    problem: Problem, start: Proposal, particles: int, chains: int, warmup: int, draws: int
+    task: LearningTask, start: MultivariateT, particles: int, chains: int, warmup: int, draws: int
 ) -> Chains:
-    rng = problem.generator("pmmh")
+    rng = task.generator("pmmh")
     current, _ = start.draw(chains, rng)
     # The current point keeps the estimate with which it was accepted. That makes the chain exact.
-    log_target = log_prior(current) + problem.log_likelihoods(current, particles, "pmmh", "start")
+    log_target = log_prior(current) + task.log_likelihoods(current, particles, "pmmh", "start")
     walk = _Walk(start)
     visited = np.empty((warmup + draws, *current.shape))
     accepted = np.empty((warmup + draws, chains), bool)
     began = time.perf_counter()
     for iteration in range(warmup + draws):
-        problem.progress("Running the chains", iteration / (warmup + draws))
+        task.progress("Running the chains", iteration / (warmup + draws))
         proposed = current + walk.steps(chains, rng)
-        log_proposed = log_prior(proposed) + problem.log_likelihoods(proposed, particles, "pmmh", iteration)
+        log_proposed = log_prior(proposed) + task.log_likelihoods(proposed, particles, "pmmh", iteration)
         accepted[iteration] = moves = log_proposed + rng.standard_exponential(chains) > log_target
         visited[iteration] = current = np.where(moves[:, np.newaxis], proposed, current)
         log_target = np.where(moves, log_proposed, log_target)
         if iteration < warmup and (done := iteration + 1) % ADAPT_EVERY == 0:
             walk.adapt(visited[done // 4 : done], float(accepted[done - ADAPT_EVERY : done].mean()))
-    seconds = (time.perf_counter() - began) * min(problem.engine.workers, chains) / accepted.size
+    seconds = (time.perf_counter() - began) * min(task.engine.workers, chains) / accepted.size
     kept, alive = accepted[warmup:], bool(np.isfinite(log_target).all())
     longest = max(np.diff(np.flatnonzero([True, *moves, True])).max() - 1 for moves in kept.T)
     return Chains(visited[warmup:].swapaxes(0, 1), kept.mean(axis=0), int(longest), seconds, alive)
@@ -71,7 +69,7 @@ def run_chains(
 class _Walk:
     """A Gaussian random walk that learns its shape. Rejections alone can never make it singular."""
 
-    def __init__(self, start: Proposal) -> None:
+    def __init__(self, start: MultivariateT) -> None:
         self._start = start.factor @ start.factor.T
         self._factor = start.factor
         self._log_stretch = 0.0
@@ -88,3 +86,34 @@ class _Walk:
         self._factor = np.asarray(np.linalg.cholesky(covariance))
         # Bounded, because when noise causes the rejections, shorter steps would not end them.
         self._log_stretch = min(max(self._log_stretch + acceptance - TARGET_ACCEPTANCE, -1.0), 1.0)
+
+
+def _halves(chains: Floats) -> Floats:
+    """Chains × draws, each cut in two, so that a drift within one shows as a difference between two."""
+    half = chains.shape[1] // 2
+    return np.concatenate([chains[:, :half], chains[:, -half:]])
+
+
+def _variances(chains: Floats) -> tuple[float, float]:
+    """Within the chains, and overall."""
+    within = float(chains.var(axis=1, ddof=1).mean())
+    return within, float(chains.var(axis=1).mean() + chains.mean(axis=1).var(ddof=1))
+
+
+def r_hat(chains: Floats) -> float:
+    """Near 1 if the chains agree; infinite if they never moved (Vehtari and others 2021)."""
+    within, overall = _variances(_halves(chains))
+    return math.sqrt(overall / within) if np.ptp(chains, axis=1).any() and within else math.inf
+
+
+def inefficiency(chains: Floats) -> float:
+    """How many draws are worth one independent draw: 1 + 2 Σ autocorrelations, cut off by Geyer's rule."""
+    halves = _halves(chains)
+    length = halves.shape[1]
+    within, overall = _variances(halves)
+    if not np.ptp(chains, axis=1).any() or not overall:
+        return math.inf
+    spectrum = np.abs(np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * length)) ** 2
+    covariances = np.fft.irfft(spectrum).mean(axis=0)[: length - length % 2] / length
+    pairs = (1 - (within - covariances) / overall).reshape(-1, 2).sum(axis=1)
+    return max(1.0, float(2 * np.minimum.accumulate(pairs).clip(min=0).sum() - 1))

@@ -6,15 +6,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from swarm.learning.sobol import sobol_normals
-from swarm.learning.weighted import effective_size, normalise
 from swarm.numerics.arrays import Floats
+from swarm.numerics.weighted import effective_size, normalise
 
+SOBOL_BLOCKS = 16  # filter f belongs to block f % 16
 DEGREES_OF_FREEDOM = 10.0
 KEPT_EFFECTIVE = 0.15  # weights are tempered until this share of the draws is effective
 
 
-class Proposal(NamedTuple):
+class MultivariateT(NamedTuple):
     centre: Floats
     factor: Floats  # the Cholesky factor of the scale matrix
 
@@ -41,9 +41,8 @@ class Proposal(NamedTuple):
         normals = sobol_normals(count, dimension + 1, rng)
         chi_squared = 2 * special.gammaincinv(df / 2, special.ndtr(normals[:, -1:]))
         standard = normals[:, :-1] * np.sqrt(df / chi_squared)
-        peak = (
-            math.lgamma((df + dimension) / 2) - math.lgamma(df / 2) - dimension / 2 * math.log(df * math.pi)
-        )
+        peak = math.lgamma((df + dimension) / 2) - math.lgamma(df / 2)
+        peak -= dimension / 2 * math.log(df * math.pi)
         fall = (df + dimension) / 2 * np.log1p((standard**2).sum(axis=1) / df)
         return self.centre + standard @ self.factor.T, peak - fall - np.log(np.diag(self.factor)).sum()
 
@@ -57,7 +56,20 @@ def tempered(log_weights: Floats) -> tuple[Floats, float]:
     low, high = -700.0, 0.0  # the log of the power: from a poor start, log weights differ by millions
     for _ in range(24):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if effective_size(math.exp(middle) * log_weights) >= wanted else (low, middle)
-        )
+        is_enough = effective_size(math.exp(middle) * log_weights) >= wanted
+        low, high = (middle, high) if is_enough else (low, middle)
     return math.exp(low) * log_weights, math.exp(low)
+
+
+def sobol_normals(count: int, dimension: int, rng: np.random.Generator) -> Floats:
+    """Rows of standard normals that cover the space more evenly than independent ones.
+
+    They come in independently scrambled blocks, whose spread measures the Monte Carlo error.
+    """
+    from scipy.stats import qmc  # slow to import, and workers never need it
+
+    points = np.empty((count, dimension))
+    for block in range(min(SOBOL_BLOCKS, count) if dimension else 0):
+        rows = points[block::SOBOL_BLOCKS]
+        rows[:] = qmc.Sobol(dimension, rng=rng).random_base2(math.ceil(math.log2(len(rows))))[: len(rows)]
+    return np.asarray(special.ndtri(points + 2.0**-31))  # the middle of each cell, so never 0

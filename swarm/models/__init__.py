@@ -1,1 +1,1 @@
-"""Models: how they are written, their priors, and how they become machine code."""
+"""What a user writes a model with: `Model`, priors, functions and distributions; and the built-in models."""

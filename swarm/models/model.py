@@ -1,14 +1,16 @@
 """The class that every model derives from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, Protocol, get_args
+from typing import Any, ClassVar, Literal, Protocol, TypeAlias, get_args
 
 from swarm.errors import ModelError, suggestion
+from swarm.models.distributions.base import Distribution
 from swarm.models.priors import Prior
-from swarm.models.scale import Follows
-from swarm.numerics.distributions.base import Distribution
+
+Follows: TypeAlias = Literal["level", "spread", "size", "change", "log-variance", "log-mean", "covariates"]
+RESERVED = ("weight", "weights", "values", "observations")
 
 
 class Step(Protocol):
@@ -100,3 +102,24 @@ def declared_parameters(model: type[Model]) -> dict[str, Parameter]:
 def coefficient_names(name: str, covariates: Sequence[str]) -> list[str]:
     """The entries of θ for a parameter that has one value for each covariate."""
     return [f"{name}_{covariate}" for covariate in covariates]
+
+
+def default_parameters(
+    model: type[Model], covariates: Sequence[str], declared: Mapping[str, Parameter] | None = None
+) -> dict[str, Parameter]:
+    """The entries of θ by name, with coefficients spelled out for these covariates."""
+    entries: dict[str, Parameter] = {}
+    for name, parameter in (declared or declared_parameters(model)).items():
+        names = coefficient_names(name, covariates) if parameter.follows == "covariates" else [name]
+        entries |= dict.fromkeys(names, parameter)
+    for name, parameter in entries.items():
+        if name in RESERVED:
+            raise ModelError(
+                f"{model.__name__}.{name} needs another name: a table of draws has its own {name!r}."
+            )
+        target = parameter.default
+        if isinstance(target, str) and (target not in entries or isinstance(entries[target].default, str)):
+            raise ModelError(
+                f"{model.__name__}.{name} is set to equal {target!r}, which is not a parameter with a prior."
+            )
+    return entries

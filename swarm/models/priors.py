@@ -11,17 +11,16 @@ import numpy as np
 from scipy import special
 
 from swarm.errors import InputError, ModelError, suggestion
+from swarm.models.distributions.base import Distribution
+from swarm.models.distributions.bounded import Beta, Gamma, HalfNormal, LogNormal, Uniform
+from swarm.models.distributions.real import Normal
 from swarm.numerics.arrays import Floats
-from swarm.numerics.distributions.base import Distribution
-from swarm.numerics.distributions.bounded import Beta, Gamma, HalfNormal, LogNormal, Uniform
-from swarm.numerics.distributions.real import Normal
 
 FARTHEST = 37.0  # beyond this many standard deviations, a normal tail underflows
 
 
 class Family(NamedTuple):
-    distribution: Callable[..., Distribution]
-    arguments: tuple[str, ...]
+    distribution: Any
     requirement: str
     is_valid: Callable[..., bool]
     # The quantile at Φ(z), and its inverse. Each tail is reached from its own end, for precision.
@@ -29,9 +28,9 @@ class Family(NamedTuple):
     to_normal: Callable[..., Floats]
 
 
-def _by_tails(z: Floats, lower: Callable[[Floats], Floats], upper: Callable[[Floats], Floats]) -> Floats:
+def _by_tails(z: Floats, lower: Callable[..., Floats], upper: Callable[..., Floats], *shape: float) -> Floats:
     tail = special.ndtr(-np.abs(z))
-    return np.where(z < 0, lower(tail), upper(tail))
+    return np.where(z < 0, lower(*shape, tail), upper(*shape, tail))
 
 
 def _from_tails(lower: Any, upper: Any) -> Floats:
@@ -41,7 +40,6 @@ def _from_tails(lower: Any, upper: Any) -> Floats:
 FAMILIES = {
     "normal": Family(
         Normal,
-        ("mean", "sd"),
         "sd > 0",
         lambda mean, sd: sd > 0,
         lambda z, mean, sd: mean + sd * z,
@@ -49,7 +47,6 @@ FAMILIES = {
     ),
     "uniform": Family(
         Uniform,
-        ("low", "high"),
         "low < high",
         lambda low, high: low < high,
         lambda z, low, high: low + (high - low) * special.ndtr(z),
@@ -57,7 +54,6 @@ FAMILIES = {
     ),
     "halfnormal": Family(
         HalfNormal,
-        ("scale",),
         "scale > 0",
         lambda scale: scale > 0,
         lambda z, scale: scale * math.sqrt(2) * _by_tails(z, special.erfinv, special.erfcinv),
@@ -65,7 +61,6 @@ FAMILIES = {
     ),
     "lognormal": Family(
         LogNormal,
-        ("log_mean", "log_sd"),
         "log_sd > 0",
         lambda mean, sd: sd > 0,
         lambda z, mean, sd: np.exp(mean + sd * z),
@@ -73,26 +68,17 @@ FAMILIES = {
     ),
     "beta": Family(
         Beta,
-        ("a", "b"),
         "a > 0 and b > 0",
         lambda a, b: min(a, b) > 0,
-        lambda z, a, b: _by_tails(
-            z, lambda p: special.betaincinv(a, b, p), lambda p: special.betainccinv(a, b, p)
-        ),
+        lambda z, a, b: _by_tails(z, special.betaincinv, special.betainccinv, a, b),
         lambda x, a, b: _from_tails(special.betainc(a, b, x), special.betaincc(a, b, x)),
     ),
     "gamma": Family(
         Gamma,
-        ("shape", "rate"),
         "shape > 0 and rate > 0",
         lambda shape, rate: min(shape, rate) > 0,
-        lambda z, shape, rate: (
-            _by_tails(z, lambda p: special.gammaincinv(shape, p), lambda p: special.gammainccinv(shape, p))
-            / rate
-        ),
-        lambda x, shape, rate: _from_tails(
-            special.gammainc(shape, x * rate), special.gammaincc(shape, x * rate)
-        ),
+        lambda z, shape, rate: _by_tails(z, special.gammaincinv, special.gammainccinv, shape) / rate,
+        lambda x, a, rate: _from_tails(special.gammainc(a, x * rate), special.gammaincc(a, x * rate)),
     ),
 }
 
@@ -109,16 +95,12 @@ class Prior:
     def __post_init__(self) -> None:
         if self.family not in FAMILIES:
             raise InputError(f"there is no prior called {self.family!r}. {suggestion(self.family, FAMILIES)}")
-        family = FAMILIES[self.family]
-        usage = f"{self.family}({', '.join(family.arguments)})"
-        if len(self.arguments) != len(family.arguments):
+        distribution, requirement, is_valid, *_ = FAMILIES[self.family]
+        usage = f"{self.family}({', '.join(names := distribution.__match_args__)})"
+        if len(self.arguments) != len(names):
             raise InputError(f"{self} has the wrong number of arguments; write {usage}")
-        if not all(abs(argument) < 1e150 for argument in self.arguments) or not family.is_valid(
-            *self.arguments
-        ):
-            raise InputError(
-                f"{self} is not a distribution: {usage} needs finite numbers with {family.requirement}"
-            )
+        if not is_valid(*self.arguments) or not all(abs(argument) < 1e150 for argument in self.arguments):
+            raise InputError(f"{self} is not a distribution: {usage} needs finite numbers with {requirement}")
 
     @classmethod
     def parse(cls, text: str) -> "Prior | float":

@@ -1,1 +1,1 @@
-"""Compiled arithmetic, random numbers, and the expressions and distributions that models are made of."""
+"""Compiled arithmetic, random numbers and weighted samples. Nothing here is symbolic."""

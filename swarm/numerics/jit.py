@@ -14,6 +14,8 @@ import numba
 import numba.extending
 from platformdirs import user_cache_path
 
+import swarm
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code allocates nothing, so it can do without Numba's runtime and its atomic reference counts.
@@ -28,13 +30,11 @@ def cache_folder() -> Path | None:
     """Where machine code is kept, or None where nothing can be written.
 
     Numba notices an edit to a cached function's own file but not to what it calls, so the folder
-    is named after all the sources that compiled code draws on.
+    is named after all of the library's source, wherever in the package it lies.
     """
-    package = Path(__file__).parents[1]
     digest = hashlib.sha256(numba.__version__.encode())
-    for pattern in ("numerics/*.py", "filters/*.py", "models/inputs.py"):
-        for source in sorted(package.glob(pattern)):
-            digest.update(source.read_bytes())
+    for source in sorted(Path(swarm.__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
     root = os.environ.get("SWARM_CACHE") or user_cache_path("swarmcast")
     folder = Path(root) / digest.hexdigest()[:16]
     try:

@@ -1,7 +1,7 @@
 import pytest
 
 from swarm.engines.choice import start_engine
-from swarm.engines.cpus import usable_cpus
+from swarm.engines.threads import usable_cpus
 from swarm.errors import InputError
 
 

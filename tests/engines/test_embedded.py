@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from swarm.engines.ray_local_node import KEEPER
+from swarm.engines.ray.local_node import SUPERVISOR
 from swarm.numerics.jit import cache_folder
 from tests.ray_cluster import free_port, session_members, short_folder, wait_until
 
@@ -28,8 +28,8 @@ def surroundings():
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 before = surroundings()
-from swarm.engines.actors import RayEngine
-from swarm.engines.ray_connection import connect
+from swarm.engines.ray.engine import RayEngine
+from swarm.engines.ray.connection import connect
 
 with ThreadPoolExecutor(8) as threads:
     list(threads.map(connect, [None] * 8))
@@ -62,8 +62,8 @@ def program_on_ray(home, *arguments):
         ) as program:
             try:
                 assert program.stdout.readline() == "unchanged\n"
-                (keeper,) = psutil.Process(program.pid).children()
-                yield program, keeper.pid, Path(temp)
+                (supervisor,) = psutil.Process(program.pid).children()
+                yield program, supervisor.pid, Path(temp)
             finally:
                 program.kill()
 
@@ -87,9 +87,9 @@ def test_it_clears_itself_away_when_the_program_is_killed(tmp_path):
 
 
 def test_every_socket_is_on_loopback(engine):
-    (keeper,) = (child for child in psutil.Process().children() if str(KEEPER) in child.cmdline())
+    (supervisor,) = (child for child in psutil.Process().children() if str(SUPERVISOR) in child.cmdline())
     actors = engine.process_ids()
-    processes = {os.getpid(), *session_members(keeper.pid)}
+    processes = {os.getpid(), *session_members(supervisor.pid)}
     sockets = [socket for socket in psutil.net_connections() if socket.pid in processes]
     assert {socket.pid for socket in sockets} >= {os.getpid(), *actors}
     hosts = {

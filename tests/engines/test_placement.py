@@ -1,6 +1,6 @@
 from collections import Counter
 
-from swarm.engines.ray_placement import Node, roomiest
+from swarm.engines.ray.actor import Node, roomiest
 
 SMALL, LARGE = Node("small", 2, "127.0.0.1", 2001), Node("large", 6, "127.0.0.1", 2002)
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from swarm import InputError, backtest, simulate
-from swarm.coordinator.scores import DRAWS
+from swarm.core.scoring import DRAWS
 from swarm.evaluation.calibration import coverage, ljung_box
 from tests.truth.kalman import kalman, linear_series
 from tests.truth.monte_carlo import SIGMAS, assert_mean

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 from swarm import Swarm, backtest, fit, read_series
-from swarm.figures.canvas import name_series
-from swarm.figures.fan import fan_chart
-from swarm.tables.times import Times
+from swarm.results.figures.canvas import name_series
+from swarm.results.figures.fan import fan_chart
+from swarm.results.forecast import Backdrop
+from swarm.series.times import Times
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -40,7 +41,7 @@ def test_the_fan_continues_the_prices_with_the_forecasts_quantiles():
 @pytest.mark.parametrize("values", [[], [3.0], [3.0, np.nan], [5.0] * 10])
 def test_the_fan_copes_with_little_history(values):
     years = Times(2000 + np.arange(len(values)), "number")
-    figure = fan_chart("m", np.array(values), years, None, LEVELS, np.arange(7.0)[np.newaxis])
+    figure = fan_chart("m", Backdrop(np.array(values), years, None, LEVELS, np.arange(7.0)[np.newaxis]))
     figure.draw_without_rendering()
     low, high = figure.axes[0].get_ylim()
     assert low <= 0 and high >= 6
@@ -49,7 +50,9 @@ def test_the_fan_copes_with_little_history(values):
 def test_ticks_stay_apart_where_nights_are_left_out():
     hours = pd.date_range("2024-03-07", "2024-03-12", freq="h")
     times = Times.parse(hours[(hours.hour >= 9) & (hours.hour < 17) & (hours.day_of_week < 5)])
-    figure = fan_chart("m", np.ones(len(times) - 2), times[:-2], times[-2:], LEVELS, np.ones((2, 7)))
+    figure = fan_chart(
+        "m", Backdrop(np.ones(len(times) - 2), times[:-2], times[-2:], LEVELS, np.ones((2, 7)))
+    )
     places = figure.axes[0].get_xticks()
     assert len(places) > 1 and np.diff(places).min() > 1
 
@@ -75,7 +78,7 @@ def test_the_posterior_has_a_panel_for_each_free_parameter():
 
 
 def test_names_are_never_read_as_mathematics():
-    figure = fan_chart(r"$\nonsense$", np.ones(3), None, None, LEVELS, np.ones((1, 7)))
+    figure = fan_chart(r"$\nonsense$", Backdrop(np.ones(3), None, None, LEVELS, np.ones((1, 7))))
     name_series(figure, "US$ per A$_")
     figure.draw_without_rendering()
     assert figure.get_suptitle().startswith("US$ per A$_")
@@ -83,7 +86,7 @@ def test_names_are_never_read_as_mathematics():
 
 def test_a_figure_shows_in_a_notebook_without_pyplot():
     program = (
-        "import sys; from swarm.figures.canvas import new_figure;"
+        "import sys; from swarm.results.figures.canvas import new_figure;"
         "assert new_figure('title', 2, 2)._repr_png_().startswith(b'\\x89PNG');"
         "assert 'matplotlib.pyplot' not in sys.modules"
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from swarm import ModelError, Swarm
-from swarm.filters.program import supported_methods
+from swarm.filters.particle.program import supported_methods
 from swarm.models.builtin import BUILT_IN
 from tests.truth import grid, sampled
 from tests.truth.kalman import kalman, linear_series

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swarm.filters.program import write_program
-from swarm.filters.resampling import MULTINOMIAL, RESIDUAL, SYSTEMATIC, Scheme, resample
-from swarm.filters.workspace import new_workspace
-from swarm.models.registry import find_model
+from swarm.filters.particle.program import write_program
+from swarm.filters.particle.resampling import MULTINOMIAL, RESIDUAL, SYSTEMATIC, Scheme, resample
+from swarm.filters.particle.workspace import new_workspace
 from swarm.numerics.jit import kernel
 from swarm.numerics.random import Address, derive_key
+from swarm.spec.registry import find_model
 
 SCHEMES = pytest.mark.parametrize("scheme", range(4), ids=get_args(Scheme))
 PROGRAM = write_program(find_model("sv"))
@@ -28,7 +28,7 @@ compiled_repeat = kernel(repeat)
 
 def offspring(scheme, weights, count, times):
     weights, ancestors = np.array(weights, np.float32), np.empty((times, count), np.int64)
-    work = new_workspace(PROGRAM, PROGRAM.link(()), max(count, len(weights)))
+    work = new_workspace(PROGRAM.outline, PROGRAM.link(()), max(count, len(weights)))
     compiled_repeat(scheme, weights, weights.sum(dtype=float), derive_key(0), work, ancestors)
     assert ancestors.min() >= 0
     assert ancestors.max() < len(weights)

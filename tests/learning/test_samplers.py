@@ -4,11 +4,10 @@ from scipy import special, stats
 from scipy.signal import lfilter
 
 from swarm import Swarm, fit, simulate
+from swarm.io.draws import read_draws
 from swarm.learning import importance
-from swarm.learning.convergence import inefficiency, r_hat
-from swarm.learning.pmmh import _Walk
-from swarm.learning.proposal import Proposal
-from swarm.tables.draws import read_draws
+from swarm.learning.pmmh import _Walk, inefficiency, r_hat
+from swarm.learning.proposal import MultivariateT
 from tests.truth.kalman import kalman, linear_series
 from tests.truth.monte_carlo import SIGMAS
 
@@ -64,7 +63,7 @@ def test_a_narrow_prior_mixes(sampler):
 
 
 def test_a_sampler_that_is_lost_falls_back_on_pmmh(monkeypatch):
-    monkeypatch.setattr(importance, "_scout", lambda *_: Proposal(np.array([-2.0]), np.array([[0.3]])))
+    monkeypatch.setattr(importance, "_scout", lambda *_: MultivariateT(np.array([-2.0]), np.array([[0.3]])))
     monkeypatch.setattr(importance, "FULL_ROUNDS", 1)
     posterior = fit(LINEAR, "linear-gaussian", priors=KNOWN | {"phi": "uniform(0, 1)"}, filters=512)
     assert_matches_quadrature(posterior, 0, 1)
@@ -102,7 +101,7 @@ def test_a_stuck_chain_is_reported_with_the_particles_to_use():
 
 
 def test_rejections_alone_leave_the_walk_usable():
-    walk = _Walk(Proposal.like_prior(3))
+    walk = _Walk(MultivariateT.like_prior(3))
     for _ in range(8):
         walk.adapt(np.ones((200, 4, 3)), 0.0)
     assert np.linalg.eigvalsh(np.cov(walk.steps(1000, np.random.default_rng(0)).T)).min() > 0.1

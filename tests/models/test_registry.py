@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from swarm import InputError, ModelError, Swarm, prior
-from swarm.models import registry
 from swarm.models.builtin import BUILT_IN
+from swarm.spec import registry
 
 SOURCE = """
 from swarm import Model, Normal

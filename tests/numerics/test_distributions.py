@@ -3,11 +3,10 @@ import pytest
 from scipy import stats
 
 import swarm as s
-from swarm.evaluation.agreement import disagreement
-from swarm.filters.probe import Probe
-from swarm.filters.program import write_program
-from swarm.models.registry import find_model
+from swarm.evaluation.agreement import Probe, disagreement
+from swarm.filters.particle.program import write_program
 from swarm.numerics.random import derive_key
+from swarm.spec.registry import find_model
 from tests.truth.grid import hansen
 
 CASES = [
@@ -52,5 +51,7 @@ def test_skewed_t_is_hansens():
 
 @pytest.mark.parametrize("distribution", [ours for ours, _ in CASES] + WITHOUT_A_TWIN, ids=repr)
 def test_compiled_draws_follow_the_distribution(distribution):
-    probe = Probe(write_program(find_model("sv")), np.zeros(3), np.empty(0), np.zeros((2, 2)), derive_key(0))
+    probe = Probe(
+        write_program(find_model("sv")).outline, np.zeros(3), np.empty(0), np.zeros((2, 2)), derive_key(0)
+    )
     assert disagreement(distribution, probe, np.random.default_rng(0)) is None

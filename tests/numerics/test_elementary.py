@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from swarm.numerics import elementary, passes
+from swarm.numerics import elementary, rough
 
 EDGES = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 1.7e308, -1.7e308, 709.7, 709.9, -1e4]
 
@@ -34,8 +34,8 @@ def test_log_matches_numpy_everywhere():
 @pytest.mark.parametrize(
     ("row_pass", "exact", "usual", "beyond_single_precision"),
     [
-        (passes.rough_exp, np.exp, np.linspace(-8, 8, 999), [200.0, -200.0, np.nan, np.inf]),
-        (passes.rough_log1p, np.log1p, np.geomspace(1e-6, 1e20, 999), [1e200, -0.5, np.nan, np.inf]),
+        (rough.rough_exp, np.exp, np.linspace(-8, 8, 999), [200.0, -200.0, np.nan, np.inf]),
+        (rough.rough_log1p, np.log1p, np.geomspace(1e-6, 1e20, 999), [1e200, -0.5, np.nan, np.inf]),
     ],
 )
 def test_row_passes_keep_six_digits_and_the_whole_range(row_pass, exact, usual, beyond_single_precision):

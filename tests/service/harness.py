@@ -19,7 +19,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.ray_cluster import Daemon, wait_until
 
-SWARM = [sys.executable, "-m", "service.cli"]
+SWARM = [sys.executable, "-m", "swarmcast_service.cli"]
 SMALL = {"model": "sv", "source": "prior", "filters": 8, "particles": 32}
 LEARNING = {"model": "sv", "filters": 16, "particles": 32}
 

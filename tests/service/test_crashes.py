@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from swarm import Swarm
-from swarm.coordinator import snapshot
+from swarm.core import snapshot
 from tests.ray_cluster import wait_until
 from tests.service.harness import LEARNING, SMALL, SWARM, Server, returns
 from tests.service.undisturbed import SteadyFeed, assert_undisturbed, replayed, stored

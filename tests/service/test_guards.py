@@ -7,9 +7,9 @@ import httpx
 import pytest
 from starlette.responses import Response
 
-from service.api.guards import Guard
-from service.settings import read_settings
 from swarm import InputError
+from swarmcast_service.api.guards import Guard
+from swarmcast_service.settings import read_settings
 from tests.ray_cluster import wait_until
 from tests.service.harness import SMALL, Server, returns
 from tests.service.undisturbed import assert_undisturbed

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import pytest
 
-from service.settings import Limits
-from service.store.store import Store
-from service.streams.forecasts import Question, forecast
-from service.streams.ingest import Receipt, ingest
-from service.streams.registry import Registry
-from service.streams.runtime import Runtime
 from swarm import InputError
-from swarm.coordinator.observations import Observations
 from swarm.engines.threads import ThreadEngine
+from swarm.series.observations import Observations
+from swarmcast_service.settings import Limits
+from swarmcast_service.store.store import Store
+from swarmcast_service.streams.forecasts import Question, forecast
+from swarmcast_service.streams.ingest import Receipt, ingest
+from swarmcast_service.streams.registry import Registry
+from swarmcast_service.streams.runtime import Runtime
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "store-v1"
 
@@ -91,7 +91,7 @@ def test_a_commit_is_flushed_to_the_disk(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "told"),
     [
-        ("PRAGMA user_version = 2", "from a later Swarmcast"),
+        ("PRAGMA user_version = 99", "from a later Swarmcast"),
         ("PRAGMA application_id = 0", "another program's"),
     ],
 )

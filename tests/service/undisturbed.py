@@ -6,14 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 from swarm import Client
-from swarm.coordinator.feeding import feed
-from swarm.coordinator.forecasting import make_forecast
-from swarm.coordinator.observations import Observations
-from swarm.coordinator.plan import Plan
-from swarm.coordinator.spec import parse_spec
-from swarm.coordinator.state import State
+from swarm.core.feeding import feed
+from swarm.core.forecasting import make_forecast
+from swarm.core.frozen import FrozenSwarm
 from swarm.engines.threads import ThreadEngine
 from swarm.errors import LearningError
+from swarm.series.observations import Observations
+from swarm.spec.fields import parse_spec
+from swarm.spec.plan import Plan
 from tests.ray_cluster import wait_until
 from tests.service.harness import returns
 
@@ -24,15 +24,15 @@ def stored(server, query, *parameters):
 
 
 def replayed(spec, values, times=None, refreshes=()):
-    """The state after these values. Of each refresh it is told only when it happened, and learns it again."""
+    """The swarm after these values. Of each refresh it is told only when it happened, and learns it again."""
     engine, data = ThreadEngine(1), Observations.of(values, times)
-    state = State.start(Plan.of(parse_spec(spec)), engine)
+    swarm = FrozenSwarm.start(Plan.of(parse_spec(spec)), engine)
 
     def up_to(row):
-        return feed(state, data.part(state.series.received, row), learn=False).state
+        return feed(swarm, swarm.series.check(data[swarm.series.received : row]), learn=False)[0]
 
     for learned_at, took_over_at, error in refreshes:
-        state = (
+        swarm = (
             up_to(took_over_at).failed_to_learn(LearningError(error))
             if error
             else up_to(learned_at).refreshed(engine)

@@ -3,11 +3,11 @@
 import math
 from typing import TypeAlias
 
+from swarm.models.distributions.base import Distribution
+from swarm.models.distributions.bounded import LogNormal
+from swarm.models.distributions.real import Normal, WrappedNormal, wrap
+from swarm.models.functions import atan2, cos
 from swarm.models.model import Model, Step, prior
-from swarm.numerics.distributions.base import Distribution
-from swarm.numerics.distributions.bounded import LogNormal
-from swarm.numerics.distributions.real import Normal, WrappedNormal, wrap
-from swarm.numerics.functions import atan2, cos
 
 Track: TypeAlias = tuple[float, float, float, float]
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from service.cli.app import app
+from swarmcast_service.cli.app import app
 
 
 class CommandLine:

@@ -1,14 +1,14 @@
 from threading import Barrier
 from types import SimpleNamespace
 
-from service.cli.batch import prepare, run
-from service.cli.options import EngineOptions, ReaderOptions, SpecOptions
+from swarmcast_service.cli.options import EngineOptions, ReaderOptions, SpecOptions
+from swarmcast_service.cli.running import prepare, run
 
 
 def test_series_share_one_cluster_and_run_side_by_side(rates, monkeypatch):
     closed = []
     cluster = SimpleNamespace(workers=3, close=lambda: closed.append(True))
-    monkeypatch.setattr("service.cli.batch.start_engine", lambda *_: cluster)
+    monkeypatch.setattr("swarmcast_service.cli.running.start_engine", lambda *_: cluster)
     all_three = Barrier(3, timeout=60)
 
     def work(plan, data, engine, *, progress):
@@ -18,6 +18,6 @@ def test_series_share_one_cluster_and_run_side_by_side(rates, monkeypatch):
     batch = prepare([str(rates)], ReaderOptions(all_columns=True), SpecOptions(prices=True))
     run(batch, EngineOptions(ray_address="auto"), work)
     assert [result for _, result in batch.finished] == [
-        (cluster, job.reading.values[0]) for job in batch.jobs
+        (cluster, job.reading.values[0]) for job in batch.runnable
     ]
     assert closed == [True]

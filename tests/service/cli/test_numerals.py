@@ -1,6 +1,6 @@
 import pytest
 
-from service.cli.numerals import alike, percents, share
+from swarmcast_service.cli.rendering.numerals import alike, percents, share
 
 
 @pytest.mark.parametrize(

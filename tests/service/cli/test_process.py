@@ -9,9 +9,9 @@ import sys
 
 import pytest
 
-from service.cli.app import app
+from swarmcast_service.cli.app import app
 
-SWARM = [sys.executable, "-m", "service.cli"]
+SWARM = [sys.executable, "-m", "swarmcast_service.cli"]
 COMMANDS = [command.name or command.callback.__name__ for command in app.registered_commands]
 
 

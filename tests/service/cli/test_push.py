@@ -11,7 +11,7 @@ def push(service, name):
 
 
 def test_push_creates_a_stream_and_then_adds_only_what_is_new(cli, rates, push, service, name, monkeypatch):
-    monkeypatch.setattr("service.cli.pushing.ROWS_AT_ONCE", 25)
+    monkeypatch.setattr("swarmcast_service.cli.pushing.ROWS_AT_ONCE", 25)
     first = cli.json(f"{push} rates.csv --column USD --prices {SMALL}")
     assert first == {"accepted": 60, "duplicates": 0, "observations": 59}
     assert service.get(name, "forecast") == cli.json(

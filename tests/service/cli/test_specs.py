@@ -4,9 +4,9 @@ from typing import get_args
 
 import pytest
 
-from service.cli.options import SpecOptions
-from service.cli.specs import spec_fields, with_draws
-from swarm.coordinator.spec import Refresh, Spec
+from swarm.spec.fields import Refresh, Spec
+from swarmcast_service.cli.options import SpecOptions
+from swarmcast_service.cli.specs import spec_fields, with_draws
 
 
 def test_only_what_the_user_set_is_passed_on():
@@ -87,7 +87,7 @@ def test_draws_are_matched_by_name(tmp_path):
 )
 def test_bad_input_is_refused_before_any_filtering(cli, monkeypatch, arguments, message):
     monkeypatch.setattr(
-        "service.cli.forecast_request.feed", lambda *_, **__: pytest.fail("it began the work")
+        "swarmcast_service.cli.forecast_request.feed", lambda *_, **__: pytest.fail("it began the work")
     )
     Path("table.csv").write_text("a,b\n1,2\n3,5\n")
     assert message in cli.refusal(f"forecast example:nile {arguments}")

@@ -1,0 +1,1 @@
+"""The service and the `swarm` command. Nothing here is public, apart from its routes and options."""

@@ -1,0 +1,68 @@
+"""What a stream has learned, and how well it forecasts."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import JSONResponse
+from pydantic import Field
+
+from swarm.core.warnings import warnings_for
+from swarm.evaluation.calibration import calibration
+from swarm.results.plain import plain
+from swarmcast_service.api import answers
+from swarmcast_service.api.inputs import Name, Strict, stream_of
+from swarmcast_service.api.problems import documented
+from swarmcast_service.streams.forecasts import model_change_warnings
+from swarmcast_service.streams.stream import Stream
+from swarmcast_service.streams.version import StreamVersion
+
+router = APIRouter(tags=["Reports"], responses=documented(409))
+
+
+class DiagnosticsQuery(Strict):
+    window: Annotated[int, Field(ge=1, le=100_000)] = 5000
+    """Judge the forecasts of at most this many of the latest observations."""
+
+
+@router.get("/v1/streams/{name}/parameters", response_model=answers.Parameters)
+async def get_parameters(request: Request, name: Name) -> Response:
+    """The weighted mean, sd and quantiles of each parameter."""
+
+    def report(version: StreamVersion) -> dict[str, Any]:
+        return {"source": version.swarm.members.generation.source, "parameters": version.swarm.parameters}
+
+    return await _answer(stream_of(request, name), report)
+
+
+@router.get("/v1/streams/{name}/diagnostics", response_model=answers.Diagnostics)
+async def get_diagnostics(
+    request: Request, name: Name, query: Annotated[DiagnosticsQuery, Query()]
+) -> Response:
+    """Calibration as in a backtest, the effective sample sizes, and the evidence."""
+    stream = stream_of(request, name)
+
+    def report(version: StreamVersion) -> dict[str, Any]:
+        record, swarm = version.record, version.swarm
+        return {
+            "learning": record.learning,
+            "refresh_error": record.refresh_error,
+            **calibration(*stream.runtime.store.observations.latest_scores(record, query.window)),
+            "filters": len(swarm.members),
+            "effective_filters": swarm.effective_filters,
+            "particles": swarm.members.generation.particles,
+            "effective_particles": swarm.health.effective_particles,
+            "log_evidence": swarm.log_evidence,
+            "warnings": warnings_for(swarm) + model_change_warnings(record),
+        }
+
+    return await _answer(stream, report)
+
+
+async def _answer(stream: Stream, report: Callable[[StreamVersion], dict[str, Any]]) -> Response:
+    with stream.admitted():
+        version = await stream.current()
+        body = await stream.runtime.reports.run(report, version)
+    return JSONResponse(
+        {"observations": version.record.steps, "generation": version.record.generation} | plain(body)
+    )

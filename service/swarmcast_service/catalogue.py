@@ -1,0 +1,46 @@
+"""The models, described for people."""
+
+import inspect
+from typing import Any
+
+from swarm.compiler.tracing import trace_with_enough_covariates
+from swarm.filters.particle.program import supported_methods
+from swarm.models.model import Follows, Model, Parameter, declared_parameters
+from swarm.spec.registry import known_models
+
+IN_WORDS: dict[Follows, str] = {
+    "level": "× the data's sd + their mean",
+    "spread": "× the data's sd",
+    "size": "× the data's root mean square",
+    "change": "× the root mean square of the data's changes",
+    "log-variance": "+ log of the data's mean square",
+    "log-mean": "+ log of the data's mean",
+    "covariates": "÷ the covariate's largest size, one for each covariate",
+}
+
+
+def describe_models() -> list[dict[str, Any]]:
+    return [_described(name, model) for name, model in known_models().items()]
+
+
+def _described(name: str, model: type[Model]) -> dict[str, Any]:
+    """A docstring's first paragraph is the description, and the lines after it are the equations."""
+    traced, covariates = trace_with_enough_covariates(model)
+    description, _, equations = inspect.cleandoc(model.__doc__ or "").partition("\n\n")
+    return {
+        "name": name,
+        "description": " ".join(description.split()),
+        "equations": equations.splitlines(),
+        "parameters": {name: _in_words(parameter) for name, parameter in declared_parameters(model).items()},
+        "state": list(traced.state_names),
+        "methods": supported_methods(model, covariates),
+        "covariates": traced.step.reads_covariates,
+    }
+
+
+def _in_words(parameter: Parameter) -> str:
+    default = parameter.default
+    if isinstance(default, str):
+        return f"equal to {default}"
+    text = f"fixed at {default:g}" if isinstance(default, float) else str(default)
+    return f"{text} {IN_WORDS[parameter.follows]}" if parameter.follows else text

@@ -1,0 +1,21 @@
+"""The `swarm` command. Modules here import the library only when a command runs, so help is instant."""
+
+import gc
+import os
+import sys
+
+INTERRUPTED = 130
+
+
+def main() -> None:
+    try:
+        from swarmcast_service.cli.app import app
+
+        app(prog_name="swarm")
+    except (KeyboardInterrupt, SystemExit) as ending:
+        if isinstance(ending, SystemExit) and ending.code != INTERRUPTED:
+            raise
+        print("\nInterrupted.", file=sys.stderr, flush=True)
+        os._exit(INTERRUPTED)  # an ordinary exit would wait for compiled code, which cannot be interrupted
+    finally:
+        gc.freeze()  # spares the exit a slow search of the libraries' objects for garbage

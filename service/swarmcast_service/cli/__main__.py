@@ -1,0 +1,3 @@
+from swarmcast_service.cli import main
+
+main()

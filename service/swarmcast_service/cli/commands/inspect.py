@@ -1,0 +1,66 @@
+"""`swarm inspect`."""
+
+from typing import TYPE_CHECKING, Any
+
+from swarm.errors import InputError
+from swarmcast_service.cli.command import fail_if_any
+from swarmcast_service.cli.options import Files, Json, ReaderOptions
+from swarmcast_service.cli.rendering.terminal import complain, json_text, note, print_data, say
+
+if TYPE_CHECKING:
+    from swarm.io.reader import Reading
+
+
+def inspect(files: Files, reader: ReaderOptions, as_json: Json = False) -> None:
+    """Show how a file is read, and what was assumed.
+
+    Examples:
+      swarm inspect example:eurusd
+      swarm inspect export.xlsx --sheet Daily --column Close --json
+      swarm inspect rates.csv --date-format dmy --decimal ,
+    """
+    from swarmcast_service.cli.rendering.series import show_reading
+    from swarmcast_service.cli.series import asks_for_several, read_all, title_of
+
+    several, covariates = asks_for_several(files, reader), reader.covariate or []
+    entries: list[dict[str, Any]] = []
+    for file, column, reading in read_all(files, reader, covariates):
+        if isinstance(reading, InputError):
+            if not several:
+                raise reading
+            complain(f"{', '.join(filter(None, [file, column]))}: {reading}")
+            entries.append({"file": file, "column": column, "error": str(reading)})
+            continue
+        summary = _summary(reading)
+        if as_json:
+            for notice in reading.notices[1:]:
+                note(notice)
+        else:
+            say("\n" * bool(entries) + title_of(file, reading), bold=True)
+            show_reading(reading, summary, covariates)
+        entries.append({"file": file} | summary if several else summary)
+    if as_json:
+        print_data(json_text(entries if several else entries[0]))
+    fail_if_any(sum("error" in entry for entry in entries), len(entries))
+
+
+def _summary(reading: "Reading") -> dict[str, Any]:
+    import numpy as np
+
+    from swarm.series.calendars import next_times
+
+    present = np.flatnonzero(~np.isnan(reading.values))
+    ends = [
+        {"time": reading.time_at(i), "value": float(reading.values[i])} for i in [*present[:1], *present[-1:]]
+    ]
+    following = None if reading.times is None else next_times(reading.times, 1)
+    return {
+        "column": reading.column,
+        "time_column": reading.time_column,
+        "observations": len(present),
+        "missing": len(reading.values) - len(present),
+        "first": ends[0] if ends else None,
+        "last": ends[1] if ends else None,
+        "next_time": None if following is None else following.labels()[0],
+        "notices": list(reading.notices[1:]),
+    }

@@ -1,0 +1,68 @@
+"""The series that a command was given: each column asked for, of each file."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from swarm.errors import InputError, ObservationError
+from swarm.io.options import ReadOptions
+from swarm.io.reader import Reading, Table, open_table
+from swarmcast_service.cli.options import ReaderOptions
+
+
+class Found(NamedTuple):
+    file: str
+    column: str | None
+    reading: Reading | InputError
+
+
+def open_file(file: str, options: ReaderOptions) -> Table:
+    return open_table(
+        file,
+        ReadOptions(
+            options.time_column, options.date_format, options.decimal, options.encoding, options.sheet
+        ),
+    )
+
+
+def asks_for_several(files: Sequence[str], options: ReaderOptions) -> bool:
+    """It depends on the options alone, so a script knows whether to expect a list."""
+    return len(files) > 1 or len(options.column or ()) > 1 or options.all_columns
+
+
+def read_all(files: Sequence[str], options: ReaderOptions, covariates: Sequence[str]) -> Iterator[Found]:
+    """A file or a column that cannot be read gives its error, and the others are still read."""
+    if options.all_columns and options.column:
+        raise InputError("Give --column or --all-columns, not both.")
+    for file in dict.fromkeys(files):
+        try:
+            table = open_file(file, options)
+            columns = _columns(table, options, covariates)
+        except InputError as error:
+            yield Found(file, None, error)
+            continue
+        for column in columns:
+            try:
+                reading = table.read(column, covariates)
+            except InputError as error:
+                yield Found(file, column, error)
+            else:
+                yield Found(file, reading.column, reading)
+
+
+def _columns(table: Table, options: ReaderOptions, covariates: Sequence[str]) -> Sequence[str | None]:
+    if options.all_columns:
+        taken = {name.casefold() for name in covariates}
+        named = [name for name in table.value_columns if name.casefold() not in taken]
+    else:
+        named = list(dict.fromkeys(options.column or ()))
+    return named or [None]
+
+
+def placed(error: ObservationError, reading: Reading) -> InputError:
+    """The error by the file's own row, which titles, headers and sorting have moved."""
+    when = f" ({time})" if (time := reading.time_at(error.position)) else ""
+    return InputError(f"row {reading.rows[error.position]}{when}: {error.problem}")
+
+
+def title_of(file: str, reading: Reading) -> str:
+    return f"{reading.column} in {'standard input' if file == '-' else file}"

@@ -1,0 +1,80 @@
+"""Tells new observations from those that were sent before."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from swarm.errors import InputError, ObservationError
+from swarm.numerics.arrays import Integers
+from swarm.series.observations import Observations
+from swarm.series.times import Times
+from swarmcast_service.errors import ConflictError, ConflictingRowError
+from swarmcast_service.store.observations import DOUBLES, ObservationLog
+from swarmcast_service.store.records import IdempotencyKey
+from swarmcast_service.streams.version import StreamVersion
+
+Content = tuple[float | None, ...]  # the value, then the covariates; None equals itself, as NaN does not
+
+
+def keyed(key: str, batch: Observations) -> IdempotencyKey:
+    """The digest is of what a batch means, so it may be sent again in another form."""
+    digest = hashlib.sha256(str(len(batch)).encode())
+    for numbers in (batch.values, batch.covariates):
+        digest.update(np.where(np.isnan(numbers), np.inf, numbers).astype(DOUBLES).tobytes())
+    if batch.times is not None:
+        digest.update(batch.times.ticks.astype("<i8").tobytes())
+    return IdempotencyKey(key, digest.digest())
+
+
+def new_rows(
+    log: ObservationLog, version: StreamVersion, batch: Observations, key: IdempotencyKey | None
+) -> Integers:
+    """The positions of the rows that are new. Raises unless each of the others repeats an earlier one."""
+    if key and (digest := log.digest_for(version.record.id, key.key)):
+        if digest != key.digest:
+            raise ConflictError(f"The Idempotency-Key {key.key!r} was used before, for other observations.")
+        return np.arange(0)
+    if batch.times is None or not len(batch):
+        return np.arange(len(batch))
+
+    latest = version.swarm.series.latest
+    try:
+        timeline = batch.times if latest is None else latest.join(batch.times)
+    except InputError as error:
+        raise ObservationError(0, str(error)) from None
+    reached = np.maximum.accumulate(timeline.ticks)
+    is_new = np.concatenate([[True], reached[1:] > reached[:-1]])[-len(batch) :]
+    if not is_new.all():
+        stored = log.at_times(version.record.id, batch.times.ticks[~is_new])
+        known = {} if stored is None else dict(_contents(stored))
+        for position, (tick, content) in enumerate(_contents(batch)):
+            if is_new[position]:
+                known[tick] = content
+            elif known.get(tick) != content:
+                raise _refusal(batch.times, position, content, known.get(tick), latest)
+    return np.flatnonzero(is_new)
+
+
+def _contents(observations: Observations) -> Iterator[tuple[int, Content]]:
+    assert observations.times is not None
+    table = np.column_stack([observations.values, observations.covariates])
+    rows = np.where(np.isnan(table), None, table).tolist()  # type: ignore[call-overload]
+    return zip(observations.times.ticks.tolist(), map(tuple, rows), strict=True)
+
+
+def _refusal(
+    times: Times, position: int, sent: Content, known: Content | None, latest: Times | None
+) -> ObservationError:
+    (time,) = times[position : position + 1].labels()
+    if known is None and latest is not None and times.ticks[position] < latest.ticks[0]:
+        return ConflictingRowError(
+            position,
+            f"the time {time} is before the stream's latest, {latest.labels()[0]}; times must increase",
+        )
+    if known is None:
+        return ObservationError(position, f"the time {time} is before an earlier row's; times must increase")
+    if known[0] == sent[0]:
+        return ConflictingRowError(position, f"the time {time} already has this value, with other covariates")
+    had, has = ("null" if value is None else repr(value) for value in (known[0], sent[0]))
+    return ConflictingRowError(position, f"the time {time} already has the value {had}, not {has}")

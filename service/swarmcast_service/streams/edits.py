@@ -1,0 +1,82 @@
+"""Notices, when the service starts, that a user has edited a stream's model."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from swarm.core import snapshot
+from swarm.core.feeding import feed
+from swarm.core.frozen import FrozenSwarm
+from swarm.core.recognition import is_format_1_hash, is_typical, restore_if_same_model
+from swarm.engines.protocol import Engine
+from swarm.errors import ModelChangedError, ObservationError, SnapshotError
+from swarm.models.builtin import BUILT_IN
+from swarm.numerics.arrays import Floats
+from swarm.series.observations import Observations
+from swarm.spec.plan import Plan
+from swarm.spec.stored import StoredSpec
+from swarmcast_service.logs import log
+from swarmcast_service.store.records import RefreshRecord, StreamRecord
+from swarmcast_service.streams.replay import stored_swarms
+from swarmcast_service.streams.runtime import Runtime
+
+OPENING_ROWS = 50
+
+
+def with_present_model(runtime: Runtime, record: StreamRecord) -> StreamRecord:
+    """If the model has been edited, the stream is to be filtered again from its prior."""
+    if record.fingerprint in BUILT_IN or (plan := record.spec.plan()).fingerprint == record.fingerprint:
+        return record
+    spec = replace(record.spec, default_priors=StoredSpec.of(plan).default_priors)
+    present = replace(record, spec=spec, fingerprint=plan.fingerprint)
+    if is_format_1_hash(record.fingerprint) and _behaves_as_stored(runtime, record, plan):
+        runtime.store.change_model(present, None)
+        log("model recognised", stream=record.name, model=plan.model_name)
+        return present
+    changed = replace(
+        present,
+        generation=record.generation + 1,
+        refreshes=record.refreshes + 1,
+        refresh_error=None,
+        model_changed_at=record.steps,
+    )
+    runtime.store.change_model(changed, RefreshRecord(changed.refreshes, 0, record.received))
+    log("model changed", logging.WARNING, stream=record.name, model=plan.model_name)
+    return changed
+
+
+def _behaves_as_stored(runtime: Runtime, record: StreamRecord, plan: Plan) -> bool:
+    store = runtime.store
+    for _, content in stored_swarms(runtime, record, store.latest_generation(record.id)):
+        try:
+            restore_if_same_model(snapshot.read(content), plan, runtime.engine)
+            break
+        except ModelChangedError:
+            return False
+        except SnapshotError:
+            continue
+    if record.model_changed_at is not None:  # the first scores are an earlier model's
+        return True
+    rows = min(OPENING_ROWS, record.received, store.first_refresh_row(record.id) or OPENING_ROWS)
+    opening = list(store.observations.between(record.id, 0, rows))
+    _, log_scores, _ = store.observations.latest_scores(replace(record, received=rows), rows)
+    return _scores_repeat(plan, runtime.engine, opening, log_scores)
+
+
+def _scores_repeat(plan: Plan, engine: Engine, rows: Sequence[Observations], log_scores: Floats) -> bool:
+    """Whether a new swarm gives a stream's first steps the log scores that were stored for them."""
+
+    def rerun(seed: int) -> Floats:
+        swarm = FrozenSwarm.start(replace(plan, spec=plan.spec.model_copy(update={"seed": seed})), engine)
+        scores = [np.empty(0)]
+        for part in rows:
+            swarm, scored = feed(swarm, swarm.series.check(part), learn=False, scored=True)
+            scores.append(scored.log_score)
+        return np.concatenate(scores)[np.newaxis]
+
+    try:
+        return is_typical(log_scores[np.newaxis], rerun)
+    except ObservationError:
+        return False

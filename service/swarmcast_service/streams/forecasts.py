@@ -1,0 +1,111 @@
+"""A stream's forecasts, as JSON. Each is worked out once for a version, however many ask for it."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from swarm.core.forecasting import QUANTILES, make_forecast
+from swarm.core.health import REMEMBERED
+from swarmcast_service.errors import FieldError
+from swarmcast_service.store.records import StreamRecord
+from swarmcast_service.streams.stream import Stream
+from swarmcast_service.streams.version import StreamVersion
+
+MOST_KEPT = 8  # forecasts of one version
+MOST_BYTES_KEPT = 256_000
+
+Covariates = Mapping[str, Sequence[float]]
+
+
+class Question(NamedTuple):
+    horizon: int = 1
+    quantiles: tuple[float, ...] = QUANTILES
+    state: bool = False
+
+
+async def forecast(stream: Stream, question: Question, covariates: Covariates | None = None) -> bytes:
+    if stream.version and not covariates:
+        kept = (await stream.current()).forecasts.get(question)
+        if kept and _has_result(kept):
+            return kept.result()
+    _check(stream, question, covariates)
+    pool = stream.runtime.forecasts
+    with stream.admitted():
+        if covariates:
+            return await stream.read(lambda version: pool.run(_encoded, version, question, covariates))
+        return await stream.read(partial(_shared, stream, question))
+
+
+async def follow(stream: Stream, question: Question, quiet_seconds: float) -> AsyncIterator[bytes | None]:
+    """The forecast now and after each change, or None after a quiet spell. A slow reader skips some."""
+    shown = None
+    while True:
+        stream.require_live()
+        if stream.record.position != shown:
+            shown = stream.record.position
+            yield await forecast(stream, question)
+            continue
+        try:
+            await asyncio.wait_for(stream.changed.wait(), quiet_seconds)
+        except TimeoutError:
+            yield None
+
+
+def model_change_warnings(record: StreamRecord, within: float = float("inf")) -> list[str]:
+    if record.model_changed_at is None or record.steps - record.model_changed_at > within:
+        return []
+    return [
+        f"The model {record.spec.fields['model']} has changed since this stream was created. "
+        f"After observation {record.model_changed_at} the stream was rebuilt from its history; "
+        "the scores up to there are the old model's."
+    ]
+
+
+def _check(stream: Stream, question: Question, covariates: Covariates | None) -> None:
+    limits, spec = stream.runtime.limits, stream.record.spec.fields
+    if question.horizon > limits.horizon:
+        raise FieldError("horizon", f"{question.horizon:,} is over {limits.named('horizon')}.")
+    if (work := question.horizon * spec["filters"] * spec["particles"]) > limits.forecast_work:
+        raise FieldError(
+            "horizon", f"horizon × filters × particles is {work:,}, over {limits.named('forecast_work')}."
+        )
+    if set(covariates or ()) != set(spec["covariates"]):
+        needed = ", ".join(map(repr, spec["covariates"]))
+        raise FieldError(
+            "covariates",
+            f"POST the future values of {needed} to this stream's forecast."
+            if needed
+            else "this stream has none.",
+        )
+
+
+async def _shared(stream: Stream, question: Question, version: StreamVersion) -> bytes:
+    kept = version.forecasts
+
+    def forget_unless_worth_keeping(done: asyncio.Future[bytes]) -> None:
+        if not _has_result(done) or len(done.result()) > MOST_BYTES_KEPT:
+            kept.pop(question, None)
+        while sum(len(answer.result()) for answer in kept.values() if _has_result(answer)) > MOST_BYTES_KEPT:
+            del kept[next(iter(kept))]
+
+    if not (answer := kept.get(question)):
+        if len(kept) >= MOST_KEPT:
+            del kept[next(iter(kept))]
+        answer = kept[question] = stream.runtime.forecasts.run(_encoded, version, question)
+        answer.add_done_callback(forget_unless_worth_keeping)
+    return await asyncio.shield(answer)  # one who leaves does not cancel it for the others
+
+
+def _has_result(answer: asyncio.Future[bytes]) -> bool:
+    return answer.done() and not answer.cancelled() and not answer.exception()
+
+
+def _encoded(version: StreamVersion, question: Question, covariates: Covariates | None = None) -> bytes:
+    horizon, quantiles, state = question
+    answer = make_forecast(
+        version.swarm, horizon, quantiles, covariates=covariates, with_state=state
+    ).to_dict()
+    answer["warnings"] += model_change_warnings(version.record, within=REMEMBERED)
+    return json.dumps(answer, allow_nan=False, separators=(",", ":")).encode()

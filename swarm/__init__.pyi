@@ -1,0 +1,41 @@
+from .client import Client
+from .core.swarm import Swarm
+from .errors import InputError, ModelError, SwarmError
+from .evaluation.backtesting import backtest
+from .evaluation.conformance import check_model
+from .evaluation.simulation import simulate
+from .io.reader import read_series
+from .learning.fitting import fit
+from .models.distributions.base import Distribution, Mixture
+from .models.distributions.bounded import Beta, Gamma, HalfNormal, LogNormal, Uniform
+from .models.distributions.counts import Bernoulli, NegativeBinomial, Poisson
+from .models.distributions.real import LogGamma, Normal, SkewedT, StudentT, WrappedNormal
+from .models.functions import (
+    atan2,
+    cos,
+    exp,
+    floor,
+    lgamma,
+    log,
+    maximum,
+    minimum,
+    normal_cdf,
+    pick,
+    sin,
+    sqrt,
+    standardise,
+    tanh,
+    where,
+)
+from .models.model import Model, Step, prior
+from .results.forecast import Forecast
+from .results.posterior import Posterior
+from .results.scores import Backtest
+
+__all__ = [
+    "Backtest", "Bernoulli", "Beta", "Client", "Distribution", "Forecast", "Gamma", "HalfNormal",
+    "InputError", "LogGamma", "LogNormal", "Mixture", "Model", "ModelError", "NegativeBinomial", "Normal",
+    "Poisson", "Posterior", "SkewedT", "Step", "StudentT", "Swarm", "SwarmError", "Uniform", "WrappedNormal",
+    "atan2", "backtest", "check_model", "cos", "exp", "fit", "floor", "lgamma", "log", "maximum", "minimum",
+    "normal_cdf", "pick", "prior", "read_series", "simulate", "sin", "sqrt", "standardise", "tanh", "where",
+]  # fmt: skip

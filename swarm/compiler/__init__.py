@@ -1,0 +1,1 @@
+"""From a model to machine code, by the passes `tracing`, `simplifying`, `emitting` and `linking`."""

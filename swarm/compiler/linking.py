@@ -1,0 +1,61 @@
+"""The last pass: Numba compiles a stage, once for each distinct source, and the result is kept on disk.
+
+The source holds everything that the model called or read, constants included, so an edit to any of
+it gives another stage. It is also all that a worker needs: the model's own file stays where it is.
+"""
+
+import hashlib
+import os
+import sys
+import threading
+from types import ModuleType
+from typing import Any
+
+import numba
+from numba import types
+
+from swarm.compiler.emitting import Stage
+from swarm.compiler.operations import NAMESPACE
+from swarm.numerics.jit import OPTIONS, cache_folder, caching
+
+_DOUBLES, _SINGLES = types.CPointer(types.float64), types.CPointer(types.float32)
+_SIGNATURE = types.float64(
+    types.int64, types.int64, _DOUBLES, _DOUBLES, _DOUBLES, _SINGLES, _SINGLES, _DOUBLES, _SINGLES, _DOUBLES
+)
+
+_compiled: dict[str, Any] = {}
+_compiling = threading.Lock()
+
+
+def address_of(stage: Stage) -> int:
+    """Where the stage's machine code is in this process."""
+    if stage.source not in _compiled:
+        with _compiling:
+            if stage.source not in _compiled:
+                _compiled[stage.source] = _compile(stage.source)
+    return int(_compiled[stage.source].address)
+
+
+def _compile(source: str) -> Any:
+    module = ModuleType(f"swarm_stage_{hashlib.sha256(source.encode()).hexdigest()[:24]}")
+    vars(module).update(NAMESPACE)
+    path = _stored(module.__name__, source)
+    sys.modules[module.__name__] = module  # Numba finds a cached function's globals by this name
+    exec(compile(source, path or "<stage>", "exec"), vars(module))
+    with caching() as available:
+        return numba.cfunc(_SIGNATURE, cache=available and path is not None, **OPTIONS)(module.stage)
+
+
+def _stored(name: str, source: str) -> str | None:
+    """Numba caches only what comes from a file."""
+    if (folder := cache_folder()) is None:
+        return None
+    path = folder / f"{name}.py"
+    try:
+        if not path.exists():
+            draft = path.with_suffix(f".{os.getpid()}")
+            draft.write_text(source)
+            draft.replace(path)
+    except OSError:
+        return None
+    return str(path)

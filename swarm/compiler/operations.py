@@ -1,0 +1,48 @@
+"""How compiled code spells each operation."""
+
+import math
+
+import numpy as np
+
+from swarm.numerics import elementary, instructions, rough, samplers, special
+
+OPERATIONS = {
+    "add": "{0} + {1}",
+    "subtract": "{0} - {1}",
+    "multiply": "{0} * {1}",
+    "divide": "{0} / {1}",
+    "floor_divide": "np.floor({0} / {1})",
+    "remainder": "{0} % {1}",
+    "power": "math.pow({0}, {1})",
+    "negative": "-{0}",
+    "absolute": "abs({0})",
+    "floor": "np.floor({0})",
+    "rint": "np.rint({0})",
+    "minimum": "select({1} < {0}, {1}, {0})",
+    "maximum": "select({1} > {0}, {1}, {0})",
+    "less": "select({0} < {1}, 1.0, 0.0)",
+    "less_equal": "select({0} <= {1}, 1.0, 0.0)",
+    "equal": "select({0} == {1}, 1.0, 0.0)",
+    "logical_and": "select(({0} != 0.0) & ({1} != 0.0), 1.0, 0.0)",
+    "logical_or": "select(({0} != 0.0) | ({1} != 0.0), 1.0, 0.0)",
+    "logical_not": "select({0} == 0.0, 1.0, 0.0)",
+    "where": "select({0} != 0.0, {1}, {2})",
+    "exp": "elementary.exp({0})",
+    "log": "elementary.log({0})",
+    "rough_exp": "elementary.exp({0})",
+    "rough_log1p": "math.log1p({0})",
+    "arctan2": "math.atan2({0}, {1})",
+    "gammaln": "math.lgamma({0})",
+    **{name: f"math.{name}({{0}})" for name in ("sqrt", "expm1", "log1p", "sin", "cos", "tan", "erfc")},
+    "gammainc": "special.gammainc({0}, {1}, 0)",
+    "betainc": "special.betainc({0}, {1}, {2}, 0)",
+    "stdtr": "special.stdtr({0}, {1}, 0)",
+    "draw_log_gamma": "samplers.draw_log_gamma({0}, {1}, {2})",
+    "draw_poisson": "samplers.draw_poisson({0}, {1}, {2})",
+}
+# Faster ways to compute an operation for a whole row of particles.
+ROW_FUNCTIONS = {"rough_exp": "rough.rough_exp", "rough_log1p": "rough.rough_log1p"}
+
+NAMESPACE = {"select": instructions.select, "np": np} | {
+    module.__name__.rpartition(".")[2]: module for module in (math, elementary, rough, samplers, special)
+}

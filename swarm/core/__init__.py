@@ -1,0 +1,1 @@
+"""The swarm. Start at `update`, which is the paper's algorithm."""

@@ -1,0 +1,119 @@
+"""Feeds a batch to a swarm, in pieces that end wherever something falls due.
+
+However the observations are batched, the result is the same to the bit.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from swarm.core.frozen import FrozenSwarm
+from swarm.core.health import REMEMBERED
+from swarm.core.schedule import enough_to_learn
+from swarm.core.scoring import draws_per_filter, log_scores, score
+from swarm.core.update import Members, Update, update
+from swarm.errors import LearningError, ObservationError
+from swarm.learning.task import Progress, quietly
+from swarm.numerics.arrays import Floats, Integers
+from swarm.numerics.weighted import effective_size
+from swarm.results.scores import Scores
+from swarm.series.window import CheckedBatch
+
+# A call to the workers is bounded by its arithmetic, so that others get a turn, and by its report's size.
+MOST_PARTICLE_STEPS = 2**26
+MOST_FILTER_STEPS = 2**16
+MOST_DRAWS = 2**20
+
+
+def feed(
+    swarm: FrozenSwarm,
+    batch: CheckedBatch,
+    *,
+    learn: bool,
+    scored: bool = False,
+    progress: Progress = quietly,
+) -> tuple[FrozenSwarm, Scores]:
+    """The swarm after the batch and, if `scored`, the scores; or an error that names the row.
+
+    With `learn`, the posterior is refreshed whenever it falls due. Without it, that is left to the caller.
+    """
+    draws, whole, scores = draws_per_filter(len(swarm.members)) if scored else 0, len(batch), []
+    if learn and not scored and len(batch) > _most_steps(swarm.members, draws):
+        swarm, batch = _skip_ahead(swarm, batch, lambda activity, part: progress(activity, part / 2))
+    remaining = len(batch)
+
+    def report(activity: str, _: float = 0.0) -> None:
+        share = 1 - len(batch) / remaining
+        progress(activity, (1 + share) / 2 if remaining < whole else share)
+
+    while len(batch):
+        report("Filtering")
+        count = _steps_until_due(swarm, batch.changes[: _most_steps(swarm.members, draws)], learn, np.inf)
+        taken = update(swarm.members, batch.steps.part(0, count), swarm.series.steps, draws)
+        # Only now is it known whether the weights called for a refresh on the way.
+        effective = effective_size(taken.log_weights[1:])
+        if count > (count := _steps_until_due(swarm, batch.changes[:count], learn, effective)):
+            taken = update(swarm.members, batch.steps.part(0, count), swarm.series.steps, draws)
+        piece, batch = batch.split(count)
+        if not effective[:count].all():
+            raise _nothing_survives(swarm, piece, taken, int(effective.argmin()))
+
+        log_score = log_scores(swarm, piece, taken)
+        if scored:
+            scores.append(score(swarm, piece, taken, log_score))
+        health = swarm.health.after(swarm.plan, swarm.series, piece, taken, log_score)
+        swarm = replace(swarm, series=swarm.series.extended(piece), members=taken.members, health=health)
+        swarm = _after_what_is_due(swarm, learn, report)
+    if len(batch.sent):  # rows that make no step at all
+        swarm = replace(swarm, series=swarm.series.extended(batch))
+    return swarm, Scores.joined(scores)
+
+
+def _most_steps(members: Members, draws: int) -> int:
+    by_report = min(MOST_FILTER_STEPS, MOST_DRAWS // max(draws, 1)) // len(members)
+    return max(1, min(MOST_PARTICLE_STEPS // members.filters.work_per_step, by_report))
+
+
+def _steps_until_due(swarm: FrozenSwarm, changes: Integers, learn: bool, effective: Floats | float) -> int:
+    """All of the steps with these counts of changes, or up to the first after which something is due."""
+    schedule, steps = swarm.schedule, swarm.series.steps + 1 + np.arange(len(changes))
+    due = schedule.state_sample_due(steps) | schedule.rescale_due(swarm.members.generation, changes)
+    if learn:
+        due |= schedule.refresh_due(steps, changes, effective)
+    return int(due.argmax()) + 1 if due.any() else len(due)
+
+
+def _after_what_is_due(swarm: FrozenSwarm, learn: bool, progress: Progress) -> FrozenSwarm:
+    if swarm.schedule.state_sample_due(swarm.series.steps):
+        swarm = swarm.with_state_sample()
+    if swarm.schedule.rescale_due(swarm.members.generation, swarm.series.changes):
+        swarm = swarm.rescaled()
+    try:
+        return swarm.refreshed(swarm.engine, progress) if learn and swarm.refresh_due else swarm
+    except LearningError as error:
+        return swarm.failed_to_learn(error)
+
+
+def _skip_ahead(
+    swarm: FrozenSwarm, batch: CheckedBatch, progress: Progress
+) -> tuple[FrozenSwarm, CheckedBatch]:
+    """Jump to the last point at which learning starts afresh, if the batch has one."""
+    target = swarm.schedule.last_fresh_start(swarm.series.steps + len(batch) - REMEMBERED)
+    ahead = target - swarm.series.steps
+    if ahead <= 0 or swarm.plan.drifts or not enough_to_learn(target, batch.changes[ahead - 1]):
+        return swarm, batch
+    skipped, rest = batch.split(ahead)
+    try:
+        return replace(swarm, series=swarm.series.extended(skipped)).refreshed(swarm.engine, progress), rest
+    except LearningError:
+        return swarm, batch  # the long way finds the row at fault, or carries an older generation through
+
+
+def _nothing_survives(swarm: FrozenSwarm, batch: CheckedBatch, taken: Update, step: int) -> ObservationError:
+    invalid = swarm.health.invalid or taken.report.invalid.any()
+    cause = "gave NaN, or no probability," if invalid else "gave no probability"
+    return ObservationError(
+        int(batch.rows[step]),
+        f"no particle of any filter survives the value {batch.values[step]:g}: the model "
+        f"{swarm.plan.model_name} {cause} for all of them. Check the value, the model and its priors",
+    )

@@ -1,0 +1,69 @@
+"""When θ is drawn or learned again. It depends on the data alone, however they are batched."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from swarm.learning.generation import Generation
+from swarm.numerics.arrays import Floats, Integers, Mask
+from swarm.spec.plan import Plan
+
+Counts: TypeAlias = Integers | int
+
+ENOUGH_TO_LEARN = 20  # changes in the series
+LONG_ENOUGH_TO_LEARN = 100  # steps
+ENOUGH_FOR_SCALE = 32
+DOUBLING_UNTIL = 128  # a young posterior is relearned whenever the data have doubled
+
+# Every so many scheduled refreshes start afresh from the prior. A posterior that has strayed is then
+# forgotten, and a long batch can skip to the last such point, since nothing before it matters.
+AFRESH_EVERY = 4
+
+SAMPLES_IN_A_WINDOW = 8
+
+
+class Schedule(NamedTuple):
+    """Its rules take the series' counts of steps and of changes, at one point or at several."""
+
+    plan: Plan
+    # Where the series stood when θ was last drawn, or last failed to be learned:
+    steps: int = 0
+    changes: int = 0
+    effective: float = 0.0
+    tried_learning: bool = False
+
+    def rescale_due(self, generation: Generation, changes: Counts) -> Mask:
+        """Whether default priors should be drawn again, at the scale of twice as many data."""
+        young = generation.source == "prior" and self.plan.follows_data and self.changes < ENOUGH_FOR_SCALE
+        return np.asarray((changes >= max(1, 2 * self.changes)) & young)
+
+    def refresh_due(self, steps: Counts, changes: Counts, effective: Floats | float) -> Mask:
+        enough, refresh = enough_to_learn(steps, changes) & self.plan.learns, self.plan.spec.refresh
+        if not self.tried_learning:
+            return enough
+        # The pause keeps data that no θ explains from being relearned at every step.
+        rested = steps >= self.steps + max(5, min(self.steps, refresh.window) // 40)
+        due = rested & np.less(effective, refresh.below * self.effective)
+        if refresh.every:
+            due |= steps // refresh.every > self.steps // refresh.every
+            due |= (changes >= 2 * self.changes) & (self.changes < min(DOUBLING_UNTIL, refresh.every))
+        return np.asarray(enough & due)
+
+    def state_sample_due(self, steps: Counts) -> Mask:
+        """Most models forget their start, and one with an `anchor` finds its level from the data.
+
+        One that drifts, such as a trend, does neither. For it the swarm keeps samples of its state, and a
+        new generation sets out from the oldest one in the window.
+        """
+        due = np.asarray(steps % (self.plan.spec.refresh.window // SAMPLES_IN_A_WINDOW) == 0)
+        return due & bool(due.any() and self.plan.learns and self.plan.drifts)
+
+    def last_fresh_start(self, steps: int) -> int:
+        """The latest step count, up to `steps`, at which learning starts afresh; 0 if there is none."""
+        every = self.plan.spec.refresh.every
+        return steps - steps % (AFRESH_EVERY * every) if every and self.plan.learns and steps > 0 else 0
+
+
+def enough_to_learn(steps: Counts, changes: Counts) -> Mask:
+    """A series that seldom changes, such as a count of rare events, makes up for it by its length."""
+    return np.asarray((changes >= ENOUGH_TO_LEARN) | ((changes >= 2) & (steps >= LONG_ENOUGH_TO_LEARN)))

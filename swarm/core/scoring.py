@@ -1,0 +1,50 @@
+"""Scores each observation against the forecast made before it, live and in a backtest alike."""
+
+import numpy as np
+
+from swarm.core.frozen import FrozenSwarm
+from swarm.core.pooling import Pooled, pooled_draws, pooled_log_density
+from swarm.core.update import Update
+from swarm.filters.protocol import AT_MOST, BELOW, DRAWS_IN_A_GROUP, MEAN, VARIANCE
+from swarm.numerics.arrays import Floats
+from swarm.numerics.random import generator
+from swarm.numerics.weighted import normalise
+from swarm.results.scores import Scores
+from swarm.series.window import CheckedBatch
+
+DRAWS = 16_384  # from the whole swarm, for each observation's quantiles and CRPS
+
+
+def draws_per_filter(filters: int) -> int:
+    return max(1, round(DRAWS / filters / DRAWS_IN_A_GROUP)) * DRAWS_IN_A_GROUP
+
+
+def log_scores(before: FrozenSwarm, batch: CheckedBatch, update: Update) -> Floats:
+    """NaN for a missing value, and for the first value of a model that assumes nothing about its start."""
+    scores = pooled_log_density(update.log_weights[:-1], update.report.log_likelihood_increments.T)
+    unscored = np.isnan(batch.steps.values)
+    if before.plan.outline.anchored and not before.series.observed:
+        unscored[unscored.argmin()] = True
+    return np.where(unscored, np.nan, scores)
+
+
+def score(before: FrozenSwarm, batch: CheckedBatch, update: Update, log_score: Floats) -> Scores:
+    predictions, levels = np.ascontiguousarray(update.report.predictions.T), before.plan.scored_levels
+    quantiles, crps = np.full((len(batch), len(levels)), np.nan), np.full(len(batch), np.nan)
+    with np.errstate(all="ignore"):
+        weights = normalise(update.log_weights[:-1])
+        pooled = Pooled(weights, predictions[MEAN], predictions[VARIANCE]).without_failures()
+        below, pit = pooled.average(predictions[BELOW]), pooled.average(predictions[AT_MOST])
+        mean, sd = pooled.mean, np.sqrt(pooled.variance)
+        for step, value in enumerate(batch.values):
+            points, masses = pooled_draws(pooled.weights[step], update.report.draws[:, step])
+            if len(points):
+                cumulative = masses.cumsum()
+                quantiles[step] = points[cumulative.searchsorted(levels)]
+                terms = masses * (points - value) * ((value < points) - cumulative + masses / 2)
+                crps[step] = 2 * terms.sum()
+    for step in np.flatnonzero(pit > below).tolist():  # a count's PIT is spread over its step of the CDF
+        rng = generator(before.plan.spec.seed, "pit", before.series.steps + step)
+        pit[step] = rng.uniform(below[step], pit[step])
+    pit, crps = (np.where(np.isnan(log_score), np.nan, column) for column in (pit.clip(0, 1), crps))
+    return Scores(batch.rows, batch.values, mean, sd, quantiles, pit, log_score, crps)

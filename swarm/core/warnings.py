@@ -1,0 +1,78 @@
+"""What a reader of a forecast should be warned of."""
+
+import math
+from collections.abc import Iterator
+from statistics import median
+
+import numpy as np
+
+from swarm.core.frozen import FrozenSwarm
+from swarm.core.health import REMEMBERED
+from swarm.core.schedule import ENOUGH_TO_LEARN
+
+VERY_FEW = 4
+SURPRISING = 10.0  # below the usual log score: for a normal forecast, 4.5 standard deviations out
+MOST_NAMED = 3
+COLLAPSED = 0.01  # of the filters
+ALONE = 1.5  # effective particles
+
+
+def warnings_for(swarm: FrozenSwarm) -> list[str]:
+    covariates = swarm.plan.covariate_warnings(swarm.series.window.covariates)
+    return [*_of_learning(swarm), *_of_data(swarm), *covariates, *_of_surprises(swarm), *_of_filters(swarm)]
+
+
+def _of_learning(swarm: FrozenSwarm) -> Iterator[str]:
+    series = swarm.series
+    if swarm.members.generation.source == "prior" and swarm.plan.learns:
+        waiting = (
+            f" That takes {ENOUGH_TO_LEARN} values that vary." if series.changes < ENOUGH_TO_LEARN else ""
+        )
+        yield f"The forecast comes from the prior: θ has not been learned yet.{waiting}"
+    elif swarm.members.generation.source == "prior" and series.observed <= VERY_FEW:
+        yield f"The forecast comes from the prior: there are only {series.observed} observations."
+    if swarm.health.learning_error:
+        yield f"The last refresh failed, so older parameters are in use. {swarm.health.learning_error}"
+    yield from swarm.members.generation.warnings
+
+
+def _of_data(swarm: FrozenSwarm) -> Iterator[str]:
+    series, plan = swarm.series, swarm.plan
+    seen = series.window.values[~np.isnan(series.window.values)]
+    if len(seen) + series.stale > VERY_FEW and (seen == seen[:1]).all():
+        yield "There is no variation in the data: all the values are equal, so they say nothing about risk."
+    elif series.rules.zero_run == 0 and series.stale:
+        yield f"{series.stale} exact zero(s), which {plan.model_name} cannot produce, counted as missing."
+    elif series.stale and series.last_stale > series.steps - REMEMBERED:
+        yield (
+            f"The prices look stale: they did not change for a while, up to observation {series.last_stale}. "
+            f"After {series.rules.zero_run} unchanged prices in a row, further ones count as missing."
+        )
+
+
+def _of_surprises(swarm: FrozenSwarm) -> Iterator[str]:
+    recent = swarm.health.recent
+    usual = median(entry.log_score for entry in recent) if recent else 0.0
+    for entry in [entry for entry in recent if entry.log_score < usual - SURPRISING][-MOST_NAMED:]:
+        when = f" on {entry.time}" if entry.time else ""
+        yield (
+            f"Observation {entry.number}{when} ({entry.value:.6g}) lay far outside its forecast. "
+            "If it is an error, correct it; if not, the model may understate such moves."
+        )
+
+
+def _of_filters(swarm: FrozenSwarm) -> Iterator[str]:
+    members, filters, effective = swarm.members, len(swarm.members), swarm.effective_filters
+    dead = np.count_nonzero(np.isinf(members.log_weights) & np.isfinite(members.generation.log_weights))
+    if swarm.health.invalid:
+        yield f"The model gave NaN for {swarm.health.invalid} particle(s), which got no weight."
+    if dead:
+        yield f"{dead} of {filters} filters have no particle left, and get no weight."
+    if effective < COLLAPSED * filters and not swarm.members.generation.warnings:
+        remedy = "" if swarm.plan.learns else " Use the source 'posterior', or more filters."
+        yield f"Only {effective:.1f} of {filters} filters carry weight, so the forecast is noisy.{remedy}"
+    if (swarm.health.effective_particles or math.inf) < min(ALONE, swarm.members.generation.particles / 16):
+        yield (
+            "The last value left about one particle in each filter, so the forecast is unreliable. If that "
+            "persists, use more particles or another method, or replace a vague initial() by an anchor."
+        )

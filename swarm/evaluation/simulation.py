@@ -1,0 +1,48 @@
+"""Data from a model."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from swarm.errors import ModelError, require_whole
+from swarm.learning.proposal import sobol_normals
+from swarm.models.model import Model
+from swarm.numerics.random import derive_key, generator
+from swarm.series.observations import check_covariates
+from swarm.spec.plan import plan_and_data
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def simulate(
+    model: str | type[Model],
+    length: int = 1000,
+    *,
+    priors: Mapping[str, Any] | None = None,
+    covariates: Any = None,
+    seed: int = 0,
+) -> "pd.DataFrame":
+    """A series from a model: the column `value`, and one for each component of the state.
+
+    θ is drawn from `priors`, where a number fixes a parameter, and is kept in `attrs["parameters"]`.
+    """
+    import pandas as pd
+
+    require_whole("length", length, 1, 10**8)
+    plan, data = plan_and_data(
+        np.zeros(length), None, covariates, {"model": model, "priors": priors, "seed": seed}
+    )
+    check_covariates(data.covariates, plan.spec.covariates)
+    space = plan.space(np.empty(0), data.covariates)
+    theta = space.from_normal(sobol_normals(1, len(space.free), generator(seed, "simulate", "theta")))
+    paths = plan.simulate(theta, derive_key(seed, "simulate"), data.covariates)
+    parameters = dict(zip(plan.outline.parameter_names, theta[0].tolist(), strict=True))
+    if not (finite := np.isfinite(paths).all(axis=(0, 2))).all():
+        raise ModelError(
+            f"{plan.model_name} gave NaN or infinity at step {finite.argmin() + 1}, with {parameters}."
+        )
+    frame = pd.DataFrame(paths[..., 0].T, columns=["value", *plan.outline.state_names])
+    frame.attrs["parameters"] = parameters
+    return frame

@@ -1,0 +1,1 @@
+"""Particle filters: one compiled loop, with a small adapter for each method."""

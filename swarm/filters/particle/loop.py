@@ -1,0 +1,227 @@
+"""The kernels that Python calls. They go filter by filter, with time on the inside."""
+
+import math
+from typing import NamedTuple
+
+from swarm.filters.particle.program import ANCHOR, BEGIN, EMIT, MOVE, RANK
+from swarm.filters.particle.resampling import SYSTEMATIC, resample
+from swarm.filters.particle.step import Totals, Tuning, exponentiate, step
+from swarm.filters.particle.workspace import (
+    PREDICTING,
+    SELECTING,
+    Workspace,
+    carries_previous,
+    copy,
+    copy_rows,
+    fill,
+    for_purpose,
+    gather_rows,
+    run_stage,
+    set_step,
+)
+from swarm.filters.protocol import (
+    DRAWS_IN_A_GROUP,
+    INDEPENDENT_RUNS,
+    Particles,
+    Projection,
+    Report,
+    Steps,
+)
+from swarm.numerics.arrays import Floats, Integers, Singles
+from swarm.numerics.instructions import add_up, select
+from swarm.numerics.jit import compiled, inlined, kernel
+from swarm.numerics.random import Address, Key, words_at
+
+
+class KernelFilters(NamedTuple):
+    """Some of a swarm's filters, about to take the step with the index `time`."""
+
+    key: Key
+    first: int  # the number, within the swarm, of the first of them
+    theta: Floats
+    time: int
+    begun: bool  # until then, there are no particles
+    previous: float  # the observation before the first step
+    particles: Particles
+
+
+@kernel
+def run_filters(
+    filters: KernelFilters,
+    tuning: Tuning,
+    steps: Steps,
+    anchor_at: int,
+    work: Workspace,
+    aside: Workspace,
+    after: Particles,
+    report: Report,
+) -> None:
+    """Fill `after` and `report`. The filters themselves are left as they are."""
+    count, (values, covariates) = tuning.particles, steps
+    for f in range(len(filters.theta)):
+        totals = _load(filters, f, work, count)
+        for t in range(len(values)):
+            if totals.sum == 0:
+                report.log_likelihood_increments[f, t] = -math.inf
+                continue
+            address = Address(filters.key, filters.first + f, filters.time + t, 0)
+            begun = filters.begun or t > 0
+            set_step(work, values[t], address.time, covariates[t], filters.theta[f])
+            if report.draws.shape[2]:
+                _select_paths(work, count, totals.sum, aside, report.draws.shape[2], address)
+                predicting = for_purpose(address, PREDICTING)
+                _predict(aside, begun, predicting, report.predictions[f, t], report.draws[f, t])
+            source = ANCHOR if t == anchor_at else MOVE if begun else BEGIN
+            outcome = step(work, tuning, totals, source, address)
+            totals = outcome.totals
+            report.log_likelihood_increments[f, t] = outcome.log_likelihood_increment
+            report.invalid[f] += outcome.invalid
+        report.effective_particles[f] = totals.effective
+        copy_rows(work.states, after.states[f], count)
+        copy(work.log_weights, after.log_weights[f], count)
+
+
+@compiled
+def _load(filters: KernelFilters, f: int, work: Workspace, count: int) -> Totals:
+    if filters.begun:
+        copy_rows(filters.particles.states[f], work.states, count)
+        copy(filters.particles.log_weights[f], work.log_weights, count)
+    else:
+        fill(work.log_weights, 0.0, count)
+        if carries_previous(work):
+            fill(work.states[-1], filters.previous, count)
+    return exponentiate(work.log_weights, work.weights, count)
+
+
+@compiled
+def _select_paths(
+    work: Workspace, count: int, total: float, aside: Workspace, paths: int, address: Address
+) -> None:
+    """Choose particles by weight, as the parents of equally weighted paths in `aside`."""
+    resample(SYSTEMATIC, work.weights[:count], total, paths, for_purpose(address, SELECTING), aside)
+    gather_rows(work.states, aside.ancestors, aside.parents, paths)
+    copy(work.scalars, aside.scalars, len(work.scalars))
+
+
+@compiled
+def _step_blind(work: Workspace, count: int, begun: bool, address: Address) -> None:
+    """Move the parents one step and draw their observations, seeing none."""
+    run_stage(work, MOVE if begun else BEGIN, count, address)
+    run_stage(work, EMIT, count, address)
+    if carries_previous(work):
+        copy(work.out[0], work.states[-1], count)
+
+
+@compiled
+def _predict(work: Workspace, begun: bool, address: Address, prediction: Floats, draws: Floats) -> None:
+    count = len(draws)
+    _step_blind(work, count, begun, address)
+    copy(work.out[0], draws, count)
+    means, variances = work.out[1, :count], work.out[2, :count]
+    mean = _average(means)
+    for i in range(count):
+        variances[i] += (means[i] - mean) ** 2
+    variance = _average(variances)
+
+    # A CDF costs far more than a draw and varies far less, so only one of each group gets one.
+    ranked = count // DRAWS_IN_A_GROUP
+    offset = words_at(for_purpose(address, SELECTING), 0)[0] % DRAWS_IN_A_GROUP
+    for i in range(ranked):
+        work.ancestors[i] = offset + i * DRAWS_IN_A_GROUP
+    gather_rows(work.states, work.ancestors, work.states, ranked)
+    gather_rows(work.parents, work.ancestors, work.parents, ranked)
+    run_stage(work, RANK, ranked, address)
+    copy((mean, variance, _average(work.out[0, :ranked]), _average(work.out[1, :ranked])), prediction, 4)
+
+
+@compiled
+def _average(values: Floats) -> float:
+    """The mean of those that are not NaN."""
+    total = count = 0.0
+    for value in values:
+        if not math.isnan(value):
+            total += value
+            count += 1
+    return total / count
+
+
+@kernel
+def project_filters(
+    filters: KernelFilters,
+    count: int,
+    covariates: Floats,
+    allotted: Integers,
+    work: Workspace,
+    aside: Workspace,
+    projection: Projection,
+) -> None:
+    """Bui Quang's particle forecast: carry the particles forward without observations.
+
+    Moments come from every particle, by the observation's own moments given its state. Paths start
+    from particles that are selected by weight.
+    """
+    (moments, paths), done = projection, 0
+    for f in range(len(filters.theta)):
+        total = _load(filters, f, work, count).sum
+        if allotted[f]:
+            address = Address(filters.key, filters.first + f, filters.time, 0)
+            _select_paths(work, count, total, aside, allotted[f], address)
+        for lead in range(len(covariates)):
+            copy_rows(work.states, work.parents, count)
+            _step_ahead(filters, f, lead, covariates, work, count)
+            _summarise(work.weights[:count], work.out, moments[lead, f])
+
+            _step_ahead(filters, f, lead, covariates, aside, allotted[f])
+            copy(aside.out[0], paths[0, lead, done:], allotted[f])
+            for row in range(len(paths) - 1):
+                copy(aside.states[row], paths[row + 1, lead, done:], allotted[f])
+            copy_rows(aside.states, aside.parents, allotted[f])
+        done += allotted[f]
+
+
+@compiled
+def _step_ahead(
+    filters: KernelFilters, f: int, lead: int, covariates: Floats, work: Workspace, count: int
+) -> None:
+    address = Address(filters.key, filters.first + f, filters.time + lead, 0)
+    set_step(work, math.nan, address.time, covariates[lead], filters.theta[f])
+    _step_blind(work, count, filters.begun or lead > 0, address)
+
+
+@compiled
+def _summarise(weights: Singles, out: Floats, summary: Floats) -> None:
+    """From the particles' means and variances in `out`, whose rows are then used as scratch."""
+    count = len(weights)
+    shares, firsts, seconds = out[0, :count], out[1, :count], out[2, :count]
+    for i in range(count):
+        counts = (weights[i] > 0) & (seconds[i] >= 0) & (abs(firsts[i]) < math.inf)
+        shares[i] = select(counts, weights[i] * 1.0, 0.0)
+        firsts[i], seconds[i] = select(counts, firsts[i], 0.0), select(counts, seconds[i], 0.0)
+    # Sums are taken about a typical mean: about zero, a level of 1e9 would leave nothing of a variance of 1.
+    centre = firsts[_heaviest(shares)]
+    for i in range(count):
+        gap = firsts[i] - centre
+        firsts[i], seconds[i] = shares[i] * gap, shares[i] * (seconds[i] + gap * gap)
+    total = add_up(shares, False)
+    offset, square = add_up(firsts, False) / total, add_up(seconds, False) / total
+    unbiasing, mean_error, second_moment_error = INDEPENDENT_RUNS / (INDEPENDENT_RUNS - 1), 0.0, 0.0
+    for block in range(INDEPENDENT_RUNS):
+        part = slice(block * count // INDEPENDENT_RUNS, (block + 1) * count // INDEPENDENT_RUNS)
+        weight = add_up(shares[part], False)
+        first = (add_up(firsts[part], False) - weight * offset) / total
+        second = (add_up(seconds[part], False) - weight * square) / total
+        mean_error += unbiasing * first**2
+        second_moment_error += unbiasing * (second + 2 * centre * first) ** 2
+    copy((centre + offset, max(square - offset**2, 0.0), mean_error, second_moment_error), summary, 4)
+
+
+@inlined
+def _heaviest(shares: Floats) -> int:
+    """A particle of about the largest weight, which is 1; the first will do."""
+    best = 0
+    for i in range(len(shares)):
+        if shares[i] > 0.5:
+            return i
+        if shares[i] > shares[best]:
+            best = i
+    return best

@@ -1,0 +1,136 @@
+"""The buffers in which one filter at a time is worked on, so that its particles stay in the fastest cache."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from swarm.compiler.inputs import FIRST_COVARIATE_SLOT, INDEX_SLOT, VALUE_SLOT
+from swarm.filters.particle.program import ADDRESS, NORMALS, SCRATCH, UNIFORMS
+from swarm.filters.protocol import Outline
+from swarm.numerics.arrays import Floats, Integers, Singles, Words
+from swarm.numerics.instructions import call_address
+from swarm.numerics.jit import compiled, inlined
+from swarm.numerics.random import BATCH, Address, fill_normals, fill_uniforms, fill_words, whole_batches
+
+# A random number's purpose is a stage's number or one of these, plus flags and a row of noise.
+RESAMPLING, SELECTING = 16, 17
+PREDICTING = 1 << 6
+NEXT_ROW = 1 << 8
+
+CACHE_LINE = 64
+
+
+class Workspace(NamedTuple):
+    stages: Integers
+    dimension: int
+    scalars: Floats
+    parents: Floats
+    states: Floats
+    out: Floats
+    scratch: Floats
+    normals: Singles
+    uniforms: Singles
+    words: Words
+    log_weights: Singles  # relative to the largest
+    weights: Singles  # the largest is 1
+    shares: Integers
+    ancestors: Words
+
+
+def new_workspace(outline: Outline, stages: Integers, particles: int) -> Workspace:
+    width = (particles // BATCH + 2) * BATCH  # whole batches, and room for resampling to overshoot
+    most = stages.max(axis=0).tolist()
+    return Workspace(
+        stages=stages,
+        dimension=len(outline.state_names),
+        scalars=np.zeros(FIRST_COVARIATE_SLOT + outline.covariates + len(outline.parameter_names)),
+        parents=_aligned(np.float64, outline.rows, width),
+        states=_aligned(np.float64, outline.rows, width),
+        out=_aligned(np.float64, 3, width),
+        scratch=_aligned(np.float64, most[SCRATCH], width),
+        normals=_aligned(np.float32, most[NORMALS], width),
+        uniforms=_aligned(np.float32, most[UNIFORMS], width),
+        words=_aligned(np.uint32, width),
+        log_weights=_aligned(np.float32, width),
+        weights=_aligned(np.float32, width),
+        shares=_aligned(np.int64, width),
+        ancestors=_aligned(np.uint32, width),
+    )
+
+
+def _aligned(kind: type, *shape: int) -> np.ndarray:
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    block = np.zeros(size + CACHE_LINE, np.uint8)
+    return np.ndarray(shape, kind, block.data, offset=-block.ctypes.data % CACHE_LINE)
+
+
+@inlined
+def copy(source: np.ndarray | tuple[float, ...], target: np.ndarray, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+@inlined
+def fill(target: np.ndarray, value: float, count: int) -> None:
+    for i in range(count):
+        target[i] = value
+
+
+@inlined
+def copy_rows(source: Floats, target: Floats, count: int) -> None:
+    for row in range(len(source)):
+        copy(source[row], target[row], count)
+
+
+@compiled
+def gather_rows(source: Floats, ancestors: Words, target: Floats, count: int) -> None:
+    for row in range(len(source)):
+        old, new = source[row], target[row]
+        for i in range(count):
+            new[i] = old[ancestors[i]]
+
+
+@inlined
+def set_step(work: Workspace, value: float, index: int, covariates: Floats, theta: Floats) -> None:
+    work.scalars[VALUE_SLOT], work.scalars[INDEX_SLOT] = value, index
+    copy(covariates, work.scalars[FIRST_COVARIATE_SLOT:], len(covariates))
+    copy(theta, work.scalars[FIRST_COVARIATE_SLOT + len(covariates) :], len(theta))
+
+
+@inlined
+def for_purpose(address: Address, purpose: int) -> Address:
+    return Address(address.key, address.filter, address.time, address.purpose + purpose)
+
+
+@inlined
+def has_stage(work: Workspace, stage: int) -> bool:
+    return bool(work.stages[stage, ADDRESS])
+
+
+@inlined
+def carries_previous(work: Workspace) -> bool:
+    return len(work.states) > work.dimension
+
+
+@inlined
+def run_stage(work: Workspace, stage: int, count: int, address: Address) -> bool:
+    """Draw the noise that a stage needs, and run it on `count` particles. False if it did not apply."""
+    entry = work.stages[stage]
+    if entry[NORMALS] or entry[UNIFORMS]:
+        normals, uniforms = work.normals[: entry[NORMALS]], work.uniforms[: entry[UNIFORMS]]
+        _draw_noise(for_purpose(address, stage), work.words[: whole_batches(count)], normals, uniforms)
+    inputs = work.scalars, work.parents, work.states, work.normals, work.uniforms
+    # The words are spent by now, so the stage has them as its row of singles.
+    buffers = work.scratch, work.words, work.out
+    return bool(call_address(entry[ADDRESS], (count, work.states.shape[1], *inputs, *buffers)))
+
+
+@compiled
+def _draw_noise(address: Address, words: Words, normals: Singles, uniforms: Singles) -> None:
+    for row in range(len(normals) + len(uniforms)):
+        fill_words(for_purpose(address, row * NEXT_ROW), words)
+        if row < len(normals):
+            fill_normals(words, normals[row])
+        else:
+            fill_uniforms(words, uniforms[row - len(normals)])

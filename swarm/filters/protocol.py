@@ -1,0 +1,129 @@
+"""What a filter has to do. Engines, learning, the swarm and the store know nothing else of it.
+
+The swarm's theory asks only that each filter estimate its own expectations and likelihood.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from swarm.models.distributions.base import Support
+from swarm.numerics.arrays import Floats, Integers, Singles
+from swarm.numerics.random import Key
+
+# The columns of a filter's prediction of one observation y; the last two are P(Y < y) and P(Y ≤ y).
+MEAN, VARIANCE, BELOW, AT_MOST = range(4)
+# In a projection the last two are instead the variances of the filter's own estimates.
+MEAN_ERROR, SECOND_MOMENT_ERROR = 2, 3
+
+DRAWS_IN_A_GROUP = 8  # draws from a prediction are asked for in whole groups
+INDEPENDENT_RUNS = 8  # relatives lie side by side in a sample, so runs of neighbours are roughly independent
+STEPS_AT_ONCE = 1024
+
+
+class Steps(NamedTuple):
+    """What the filters see of some observations."""
+
+    values: Floats  # NaN where missing
+    covariates: Floats  # steps × covariates
+
+    def part(self, start: int, stop: int | None = None) -> "Steps":
+        return Steps(*(array[start:stop] for array in self))
+
+
+class Start(NamedTuple):
+    """The point of a series at which filters set out."""
+
+    time: int = 0  # the index of their first step
+    previous: float = 0.0  # the observation before it
+    state_sample: Floats | None = None  # rows × draws, in place of the model's initial law
+
+
+BEGINNING = Start()
+
+
+class Report(NamedTuple):
+    """What each filter made of some steps."""
+
+    log_likelihood_increments: Floats  # filters × steps
+    effective_particles: Floats  # after the last step
+    invalid: Integers  # particles that became NaN, over all the steps
+    predictions: Floats  # filters × steps × 4: made before the observation was seen
+    draws: Floats  # filters × steps × draws from that prediction; with none, nothing is predicted
+
+
+class Projection(NamedTuple):
+    moments: Floats  # steps × filters × 4
+    paths: Floats  # (the value, then any components of the state) × steps × paths
+
+
+class Particles(NamedTuple):
+    """A weighted sample of each filter's state."""
+
+    states: Floats  # filters × rows × particles; the components come first among the rows
+    log_weights: Singles  # filters × particles
+
+
+class Filters(Protocol):
+    """Filters of one model, one for each row of θ. They never change: taking steps gives new ones."""
+
+    def __len__(self) -> int: ...
+
+    def work_per_step(self) -> int:
+        """What a step of them all costs, as a number of particles."""
+
+    def advance(self, steps: Steps, draws: int = 0) -> tuple[Self, Report]:
+        """With `draws`, each filter also predicts each observation before it sees it."""
+
+    def project(self, key: Key, covariates: Floats, allotted: Integers, with_states: bool) -> Projection:
+        """Each filter's moments of the steps ahead, and `allotted[f]` paths from the swarm's filter f."""
+
+    def sample(self) -> Particles: ...
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What `FilterFactory.restore` needs. The names are stored, so a change needs a migration."""
+
+    def part(self, start: int, stop: int) -> Self:
+        """Some of the filters, which go on to give the same bits as they would among the others."""
+
+    def joined(self, *later: Self) -> Self:
+        """Undoes `part`."""
+
+    def absorb(self, steps: Steps) -> tuple[Self, Floats]:
+        """Take any number of steps, and report only each filter's log likelihood for them."""
+        filters, log_likelihoods = self, np.zeros(len(self))
+        for start in range(0, len(steps.values), STEPS_AT_ONCE):
+            filters, report = filters.advance(steps.part(start, start + STEPS_AT_ONCE))
+            log_likelihoods += report.log_likelihood_increments.sum(axis=1)
+        return filters, log_likelihoods
+
+    def log_likelihoods(self, steps: Steps) -> Floats:
+        return self.absorb(steps)[1]
+
+
+class Outline(NamedTuple):
+    """What tracing a model has shown, whichever way it is filtered."""
+
+    parameter_names: tuple[str, ...]
+    state_names: tuple[str, ...]
+    covariates: int
+    rows: int  # the state's components, and any past observations that are carried with them
+    support: Support
+    anchored: bool  # whether the first value says where the state starts, and so has no likelihood
+
+
+class FilterFactory(Protocol):
+    """A model, compiled for one way of filtering. Being plain data, it can be sent to any worker."""
+
+    @property
+    def outline(self) -> Outline: ...
+
+    def bytes_per_filter(self, particles: int) -> int: ...
+
+    def start(self, theta: Floats, particles: int, key: Key, at: Start = BEGINNING) -> Filters: ...
+
+    def restore(
+        self, theta: Floats, particles: int, key: Key, time: int, arrays: Mapping[str, np.ndarray]
+    ) -> Filters:
+        """Raises `ValueError` if the arrays do not fit."""

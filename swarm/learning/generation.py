@@ -1,0 +1,67 @@
+"""A generation is one set of θ's with their weights. Here they come from a prior, or from a user's draws."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from swarm.errors import InputError
+from swarm.learning.proposal import sobol_normals
+from swarm.learning.task import LearningTask
+from swarm.numerics.arrays import Floats
+from swarm.numerics.random import Key
+from swarm.numerics.weighted import effective_size, resample
+from swarm.spec.fields import Draws, ThetaSource
+from swarm.spec.space import ParameterSpace
+
+
+@dataclass(frozen=True, eq=False)
+class Generation:
+    source: ThetaSource
+    theta: Floats
+    log_weights: Floats  # log of dπ/dρ / N; for a posterior, times the evidence
+    key: Key  # of its filters' random numbers
+    particles: int
+    has_seen: int = 0  # these many steps are already in the weights
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def effective(self) -> float:
+        return float(effective_size(self.log_weights))
+
+    def thinned(self, weights: Floats, count: int, log_mass: float, rng: np.random.Generator) -> Self:
+        """`count` of the θ's, chosen by weight and then weighted equally."""
+        theta = self.theta[resample(weights, count, rng.random())]
+        return replace(self, theta=theta, log_weights=np.full(count, log_mass - math.log(count)))
+
+
+def from_prior(task: LearningTask) -> Generation:
+    """Draw from ρ and weigh by dπ/dρ. ρ is π for what the spec's `proposal` leaves out."""
+    pi, proposal, count = task.space, task.plan.proposal, task.plan.spec.filters
+    rho = ParameterSpace({**pi.entries, **proposal})
+    theta = rho.from_normal(sobol_normals(count, len(rho.free), task.generator()))
+    log_ratio = np.zeros(count)
+    for name, proposed in proposal.items():
+        values = theta[:, pi.names.index(name)]
+        with np.errstate(invalid="ignore"):
+            log_ratio += pi.free[name].log_density(values) - proposed.log_density(values)
+    log_ratio = np.where(log_ratio < np.inf, log_ratio, -np.inf)
+    if log_ratio.max() == -np.inf:
+        raise InputError(
+            f"None of the {count} draws from the proposal lies where the prior does. "
+            "Use more filters, or a proposal that is closer to the prior."
+        )
+    return Generation("prior", theta, log_ratio - math.log(count), task.key(), task.plan.spec.particles)
+
+
+def from_draws(task: LearningTask, draws: Draws) -> Generation:
+    """As they are if there is one for each filter, and resampled if not."""
+    spec, weights = task.plan.spec, draws.weights or [1.0] * len(draws)
+    fixed = spec.priors.keys() - set(task.plan.free_names)
+    columns = {name: np.array(column) for name, column in draws.values.items() if name not in fixed}
+    theta, shares = task.space.assemble(columns, len(draws)), np.divide(weights, max(weights))
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(shares / shares.sum())
+    given = Generation("draws", theta, log_weights, task.key(), spec.particles, draws.observations)
+    return given if len(draws) == spec.filters else given.thinned(shares, spec.filters, 0.0, task.generator())

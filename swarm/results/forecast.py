@@ -1,0 +1,50 @@
+"""A forecast, as users get it."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from swarm.numerics.arrays import Floats
+from swarm.results.plain import Result
+from swarm.series.times import Times
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Backdrop(NamedTuple):
+    """What a figure shows around a forecast: the recent values as sent, and bands in those units."""
+
+    values: Floats
+    times: Times | None
+    future_times: Times | None
+    levels: tuple[float, ...]  # evenly around the median
+    quantiles: Floats  # steps × levels
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast(Result):
+    """The forecast of the next steps. The fields are those of its JSON form, which `to_dict` gives."""
+
+    model: str
+    observations: int
+    origin: str | None
+    steps: list[dict[str, Any]]
+    log_evidence: float | None
+    effective_filters: float
+    warnings: list[str]
+    paths: Floats | None = field(repr=False)
+    """Simulated futures of the modelled value, paths × steps, if they were asked for."""
+    _backdrop: Backdrop = field(repr=False)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each step. Nested fields become columns such as `cumulative.value_at_risk.0.01`."""
+        import pandas as pd
+
+        return pd.json_normalize(self.steps).set_index("step")
+
+    def plot(self) -> "Figure":
+        """A fan chart over the recent history."""
+        from swarm.results.figures.fan import fan_chart
+
+        return fan_chart(self.model, self._backdrop)

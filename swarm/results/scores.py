@@ -1,0 +1,70 @@
+"""Each observation beside the forecast made before it, and a backtest's summary of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from swarm.numerics.arrays import Floats, Integers
+from swarm.results.plain import Result
+from swarm.series.times import Times
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+SCORED_LEVELS = (0.01, 0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975, 0.99)
+
+
+class Scores(NamedTuple):
+    """One entry for each step. Where nothing was observed, the last three are NaN."""
+
+    row: Integers  # within the batch that was sent
+    value: Floats  # as modelled: a return, not a price
+    mean: Floats
+    sd: Floats
+    quantiles: Floats  # steps × levels
+    pit: Floats
+    log_score: Floats
+    crps: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        nothing = [cls._make(np.empty(0) for _ in cls._fields)]
+        return cls(*map(np.concatenate, zip(*parts or nothing, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest(Result):
+    """Out-of-sample scores. The fields are those of its JSON form."""
+
+    model: str
+    start: int
+    scored: int
+    log_score: float
+    crps: float
+    pit: dict[str, Any]
+    coverage: list[dict[str, Any]]
+    warnings: list[str]
+    _scores: Scores = field(repr=False)
+    _times: Times | None = field(repr=False)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each observation after `start`, with the one-step forecast that was made before it."""
+        import pandas as pd
+
+        scores = self._scores
+        quantiles = {f"quantiles.{level}": scores.quantiles[:, i] for i, level in enumerate(SCORED_LEVELS)}
+        return pd.DataFrame(
+            {"time": None if self._times is None else self._times.labels(), "value": scores.value}
+            | {"mean": scores.mean, "sd": scores.sd, **quantiles}
+            | {"pit": scores.pit, "log_score": scores.log_score, "crps": scores.crps},
+            index=pd.RangeIndex(self.start + 1, self.start + 1 + len(scores.row), name="observation"),
+        )
+
+    def plot(self) -> "Figure":
+        """The values with their forecast bands and breaches, and a histogram of the PITs."""
+        from swarm.results.figures.backtest import backtest_figure
+
+        return backtest_figure(self.model, self.start, self._times, self._scores)

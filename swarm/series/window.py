@@ -1,0 +1,178 @@
+"""A series goes to the filters in checked batches, and a swarm remembers a window of bounded length."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from swarm.filters.protocol import Steps
+from swarm.models.distributions.base import Support
+from swarm.numerics.arrays import Floats, Integers
+from swarm.series.calendars import RECENT, next_times
+from swarm.series.observations import (
+    Observations,
+    check_covariates,
+    check_order,
+    check_prices,
+    check_size,
+    check_support,
+)
+from swarm.series.times import Times
+
+Transform: TypeAlias = Literal["none", "log-return", "difference"]
+
+
+class SeriesRules(NamedTuple):
+    """What a spec and its model ask of a series."""
+
+    model: str
+    support: Support
+    transform: Transform
+    covariates: list[str]
+    zero_run: int | None
+    window: int
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedBatch:
+    """Rows that have been checked and transformed. A first price or a missing price makes no step."""
+
+    sent: Observations
+    first_row: int  # of the whole batch, if this is a part of one
+    # The rest have one entry for each step.
+    steps: Steps  # what the filters see: a stale zero is missing
+    rows: Integers  # the row of the whole batch that it came from
+    values: Floats  # as modelled
+    changes: Integers  # the series' count of changes so far
+    zero_runs: Integers  # how many exact zeros in a row end here
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def split(self, steps: int) -> tuple["CheckedBatch", "CheckedBatch"]:
+        """The first so many steps, and the rest."""
+        rows = len(self.sent)
+        if steps < len(self):
+            rows = int(self.rows[steps - 1]) + 1 - self.first_row if steps else 0
+        return self._part(0, rows, 0, steps), self._part(rows, None, steps, None)
+
+    def _part(self, row: int, end_row: int | None, step: int, end_step: int | None) -> "CheckedBatch":
+        sent, steps = self.sent[row:end_row], self.steps.part(step, end_step)
+        columns: list[Any] = [self.rows, self.values, self.changes, self.zero_runs]
+        return CheckedBatch(sent, self.first_row + row, steps, *(column[step:end_step] for column in columns))
+
+
+@dataclass(frozen=True, eq=False)
+class RecentSeries:
+    rules: SeriesRules
+    window: Steps  # the latest that the filters saw
+    levels: Floats  # the latest rows that count, as they were sent
+    state_samples: Mapping[int, Floats]  # of a model that drifts, by step count: rows × draws
+    times: Times | None = None  # of the latest such rows that had one
+    latest: Times | None = None  # the latest time of any row
+    dated: int = 0  # how many of the latest rows that count had a time
+    received: int = 0
+    steps: int = 0
+    observed: int = 0
+    changes: int = 0  # values that differ from the one before: only these tell of the data's scale
+    last_observed: float = 0.0
+    before_window: float = 0.0  # the last observed value that has left the window
+    zeros: int = 0  # the length of the present run of exact zeros
+    stale: int = 0  # zeros that counted as missing
+    last_stale: int = 0  # the step count at the latest of those
+
+    @classmethod
+    def empty(cls, rules: SeriesRules) -> Self:
+        return cls(rules, Steps(np.empty(0), np.empty((0, len(rules.covariates)))), np.empty(0), {})
+
+    @property
+    def window_start(self) -> int:
+        return self.steps - len(self.window.values)
+
+    @property
+    def origin(self) -> str | None:
+        return self.times[-1:].labels()[0] if self.dated and self.times is not None else None
+
+    def future_times(self, steps: int) -> Times | None:
+        if not self.dated or self.times is None or self.latest is None:
+            return None
+        skipped = RECENT if self.latest.ticks[0] > self.times.ticks[-1] else 0  # past any missing prices
+        future = next_times(self.times, steps + skipped)
+        if future is None:
+            return None
+        future = future[future.ticks > self.latest.ticks[0]][:steps]
+        return future if len(future) == steps else None
+
+    def check(self, new: Observations) -> CheckedBatch:
+        """The steps that these rows would add. Raises if any row is wrong."""
+        rules = self.rules
+        check_size(new.values)
+        if new.times is not None and len(new):
+            known = self.latest is not None
+            check_order(new.times if self.latest is None else self.latest.join(new.times), known)
+        rows, values = self._transformed(new.values)
+        check_size(values, rows)
+        check_covariates(covariates := new.covariates[rows], rules.covariates, rows)
+
+        zero_runs = self.zeros + np.cumsum(values == 0)
+        zero_runs -= np.maximum.accumulate(np.where(np.abs(values) > 0, zero_runs, 0))
+        seen = np.where(zero_runs > (math.inf if rules.zero_run is None else rules.zero_run), np.nan, values)
+        check_support(seen, rows, rules.support, rules.model)
+
+        observed = ~np.isnan(seen)
+        changed = np.zeros(len(seen), np.int64)
+        changed[observed] = np.diff(seen[observed], prepend=self.last_observed) != 0
+        changes = self.changes + np.cumsum(changed)
+        return CheckedBatch(new, 0, Steps(seen, covariates), rows, values, changes, zero_runs)
+
+    def extended(self, batch: CheckedBatch) -> Self:
+        seen, length, counted = batch.steps.values, self.rules.window, self._counted(batch.sent.values)
+        window = Steps(*map(np.concatenate, zip(self.window, batch.steps, strict=True)))
+        stale = np.isnan(seen) & (batch.values == 0)
+        return replace(
+            self._with_times(batch.sent.times, counted),
+            window=Steps(*map(np.array, window.part(-length))),
+            levels=np.concatenate([self.levels, batch.sent.values[counted[-RECENT:]]])[-RECENT:],
+            received=self.received + len(batch.sent),
+            steps=self.steps + len(batch),
+            observed=self.observed + int(np.isfinite(seen).sum()),
+            changes=_last(batch.changes, self.changes),
+            last_observed=_last(seen, self.last_observed),
+            before_window=_last(window.values[:-length], self.before_window),
+            zeros=_last(batch.zero_runs, self.zeros),
+            stale=self.stale + int(stale.sum()),
+            last_stale=_last(self.steps + 1 + np.flatnonzero(stale), self.last_stale),
+        )
+
+    def with_state_sample(self, sample: Floats) -> Self:
+        kept = {step: older for step, older in self.state_samples.items() if step >= self.window_start}
+        return replace(self, state_samples=kept | {self.steps: sample})
+
+    def _counted(self, sent: Floats) -> Integers:
+        """The rows that count. Under a transform a missing one is skipped, and the next change spans it."""
+        return np.arange(len(sent)) if self.rules.transform == "none" else np.flatnonzero(~np.isnan(sent))
+
+    def _transformed(self, sent: Floats) -> tuple[Integers, Floats]:
+        """The rows that make a step, and the steps' values."""
+        counted = self._counted(sent)
+        if self.rules.transform == "none":
+            return counted, sent
+        levels = np.concatenate([self.levels[-1:], sent[counted]])
+        if self.rules.transform == "log-return":
+            check_prices(sent)
+            levels = np.log(levels)
+        return counted if len(self.levels) else counted[1:], np.diff(levels)
+
+    def _with_times(self, times: Times | None, counted: Integers) -> Self:
+        if times is None or not len(times):
+            return replace(self, dated=0) if len(counted) else self
+        recent = times[counted[-RECENT:]]
+        joined = recent if self.times is None else self.times.join(recent)
+        return replace(self, times=joined[-RECENT:], latest=times[-1:], dated=self.dated + len(counted))
+
+
+def _last(values: np.ndarray, otherwise: Any) -> Any:
+    known = values[~np.isnan(values)]
+    return known[-1].item() if len(known) else otherwise

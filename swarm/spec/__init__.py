@@ -1,0 +1,1 @@
+"""The spec that describes a swarm, its defaults, and its stored form."""

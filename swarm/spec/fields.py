@@ -1,0 +1,215 @@
+"""The spec: everything that describes a swarm."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+
+from swarm.errors import InputError, suggestion
+from swarm.filters.particle.methods import Method
+from swarm.filters.particle.resampling import MOST_PARTICLES, Scheme
+from swarm.models.distributions.base import Distribution
+from swarm.models.model import Model, default_parameters, traits_of
+from swarm.models.priors import Prior
+from swarm.results.posterior import Posterior
+from swarm.series.window import Transform
+from swarm.spec.registry import find_model
+
+ThetaSource: TypeAlias = Literal["posterior", "prior", "draws"]
+Weighting: TypeAlias = Literal["fixed", "likelihood"]
+
+FILTERS = 512
+PARTICLES = 256
+MOST_FILTERS_FOR_DRAWS = 2048
+
+
+def _as_model(value: Any) -> type[Model]:
+    if isinstance(value, str):
+        return find_model(value)
+    if isinstance(value, type) and issubclass(value, Model):
+        return value
+    raise InputError("give a model's name or, in Python, a subclass of Model")
+
+
+def _as_prior_text(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError("give a number or a prior such as 'normal(0, 2)'")
+    if isinstance(value, Distribution):
+        return str(Prior.of(value))
+    parsed = Prior.parse(value) if isinstance(value, str) else value
+    return str(parsed) if isinstance(parsed, Prior) else parsed
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError("give a number, not true or false")
+    return value
+
+
+def _distinct(names: list[str]) -> list[str]:
+    if len(set(names)) < len(names):
+        raise InputError("a name is repeated")
+    return names
+
+
+ModelClass = Annotated[
+    type[Model],
+    PlainValidator(_as_model),
+    PlainSerializer(lambda model: traits_of(model).name, return_type=str),
+    WithJsonSchema({"type": "string", "examples": ["sv"]}),
+]
+PriorText = Annotated[float | str, BeforeValidator(_as_prior_text)]
+_NUMBER = BeforeValidator(_not_a_flag)
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest_field(cls, fields: Any) -> Any:
+        for name in fields if isinstance(fields, Mapping) else ():
+            if name not in cls.model_fields:
+                raise InputError(f"There is no field {name!r}. {suggestion(str(name), cls.model_fields)}")
+        return fields
+
+
+class Refresh(_Strict):
+    """When, and over how many past observations, the posterior is relearned."""
+
+    every: Annotated[int, Field(ge=1, le=10**9), _NUMBER] | None = 250
+    """Relearn at each multiple of this many observations; null for no schedule."""
+    below: Annotated[float, Field(ge=0, lt=1), _NUMBER] = 0.2
+    """Relearn when the effective filters fall under this share of their first number; 0 for never."""
+    window: Annotated[int, Field(ge=20, le=10**9), _NUMBER] = 2000
+    """Learn from at most this many of the latest observations."""
+
+
+class Draws(_Strict):
+    """Posterior draws of θ from elsewhere."""
+
+    values: dict[str, list[float]]
+    """The draws, by parameter name."""
+    weights: list[Annotated[float, Field(ge=0)]] | None = None
+    """One for each draw; by default they are equal."""
+    observations: Annotated[int, Field(ge=0, le=10**15), _NUMBER] = 0
+    """How many of this series' first observations the draws have already seen."""
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> Self:
+        columns = [*self.values.values(), *([] if self.weights is None else [self.weights])]
+        if not self.values or len({len(column) for column in columns}) > 1 or not columns[0]:
+            raise InputError(
+                "every parameter, and the weights, need the same number of draws, and at least one"
+            )
+        if self.weights is not None and not any(self.weights):
+            raise InputError("all the weights are zero")
+        return self
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+
+def _as_draws(value: Any) -> Any:
+    """Also accept a posterior, or a bare table with a column for each parameter and perhaps `weight`."""
+    if isinstance(value, Posterior):
+        return value.draws
+    if hasattr(value, "select_dtypes"):
+        value = value.select_dtypes("number").dropna(axis="columns").to_dict("list")
+    if isinstance(value, Mapping) and value and "values" not in value:
+        extras = {"weight": "weights", "weights": "weights", "observations": "observations"}
+        columns = {name: column for name, column in value.items() if name not in extras}
+        return {"values": columns} | {extras[name]: value[name] for name in extras.keys() & value.keys()}
+    return value
+
+
+def _default_weighting(spec: dict[str, Any]) -> Weighting:
+    if "model" not in spec or spec.get("source") != "posterior":
+        return "fixed"
+    chosen = spec.get("priors", {})
+    defaults = default_parameters(spec["model"], spec.get("covariates", []))
+    free = [name for name in defaults.keys() - chosen if isinstance(defaults[name].default, Prior)]
+    return "likelihood" if free or any(isinstance(prior, str) for prior in chosen.values()) else "fixed"
+
+
+def _default_filters(spec: dict[str, Any]) -> int:
+    return min(len(spec["draws"]), MOST_FILTERS_FOR_DRAWS) if spec.get("draws") else FILTERS
+
+
+def _default_particles(spec: dict[str, Any]) -> int:
+    """A handful of draws still make a swarm of the usual size."""
+    return max(PARTICLES, FILTERS * PARTICLES // _default_filters(spec))
+
+
+class Spec(_Strict):
+    """Describes a swarm. Once validated, every default is filled in."""
+
+    model: ModelClass = Field(default_factory=lambda: find_model("returns"))
+    """The model's name. Required, except that `log-return` defaults it to `returns`."""
+    transform: Transform = "none"
+    """With `log-return` the values are prices; with `difference` their changes are modelled."""
+    covariates: Annotated[list[Annotated[str, Field(min_length=1)]], AfterValidator(_distinct)] = []
+    """The names of the covariates that come with every observation."""
+    priors: dict[str, PriorText] = {}
+    """π by parameter: a number fixes it; else a text such as `normal(0, 2)`. The rest keep their defaults."""
+    proposal: dict[str, PriorText] = {}
+    """ρ, from which θ is drawn until a posterior is learned. It defaults to π, and has to cover it."""
+    draws: Annotated[Draws | None, BeforeValidator(_as_draws)] = None
+    source: ThetaSource = Field(default_factory=lambda spec: "draws" if spec.get("draws") else "posterior")
+    """Where θ comes from: a `posterior` that is learned and refreshed, the `prior`, or `draws`."""
+    weighting: Weighting = Field(default_factory=_default_weighting)
+    """`fixed` weighs a filter by dπ/dρ alone, and `likelihood` also by how well it has forecast since."""
+    filters: Annotated[int, Field(ge=1, le=2**24), _NUMBER] = Field(default_factory=_default_filters)
+    """How many θ's, each with a particle filter of its own."""
+    particles: Annotated[int, Field(ge=1, le=MOST_PARTICLES // 4), _NUMBER] = Field(
+        default_factory=_default_particles
+    )
+    """Particles in each filter. Learning uses up to four times as many where the likelihood is noisy."""
+    method: Method = "bootstrap"
+    """How a filter proposes its particles."""
+    matches: Annotated[int, Field(ge=1, le=1000), _NUMBER] = 1
+    """For `data-driven`: how many old particles each new one is paired with."""
+    resampling: Scheme = "systematic"
+    resample_below: Annotated[float, Field(ge=0, le=1), _NUMBER] = 0.5
+    """Resample when the effective share of the particles falls under this: 0 never, 1 always."""
+    refresh: Refresh = Refresh()
+    seed: Annotated[int, Field(ge=0, lt=2**63), _NUMBER] = 0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if "model" not in self.model_fields_set and self.transform != "log-return":
+            raise InputError(
+                "Name a model (see `swarm models`), or for prices the transform log-return (--prices)."
+            )
+        if (self.source == "draws") != (self.draws is not None):
+            raise InputError("The source 'draws' and the field draws go together; only one of them is given.")
+        if self.draws and self.proposal:
+            raise InputError("A proposal has no use with draws. Give the draws weights instead.")
+        if self.matches > 1 and self.method != "data-driven":
+            raise InputError(f"matches is for the method 'data-driven', not {self.method!r}.")
+        return self
+
+
+def parse_spec(fields: Mapping[str, Any]) -> Spec:
+    """Validate, with an error that names each wrong field. A field that is None takes its default."""
+    try:
+        return Spec.model_validate({name: value for name, value in fields.items() if value is not None})
+    except ValidationError as error:
+        problems: dict[str, str] = {}
+        for problem in error.errors():
+            if problem["type"] != "default_factory_not_called":
+                place = ".".join(str(part) for part in problem["loc"] if part not in ("float", "str"))
+                problems.setdefault(place, problem["msg"].removeprefix("Value error, "))
+        lines = [f"{place}: {message}" if place else message for place, message in problems.items()]
+        raise InputError("\n".join(lines[:5])) from None
