@@ -6,7 +6,7 @@ from typing import Any
 from swarm.compiler.tracing import trace_with_enough_covariates
 from swarm.filters.particle.program import supported_methods
 from swarm.models.model import Follows, Model, Parameter, declared_parameters
-from swarm.spec.registry import known_models
+from swarm.spec.lookup import known_models
 
 IN_WORDS: dict[Follows, str] = {
     "level": "× the data's sd + their mean",

@@ -11,7 +11,7 @@ import uvicorn
 
 from swarm.engines.choice import start_engine
 from swarm.errors import InputError
-from swarm.spec.registry import load_models
+from swarm.spec.lookup import load_models
 from swarmcast_service.api.app import create_app
 from swarmcast_service.demo import run_demo
 from swarmcast_service.logs import log, start_logging

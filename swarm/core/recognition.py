@@ -10,6 +10,7 @@ from contextlib import suppress
 from functools import cache
 
 import numpy as np
+from scipy import special
 
 from swarm.core.frozen import FrozenSwarm
 from swarm.core.snapshot import Snapshot
@@ -20,12 +21,12 @@ from swarm.filters.protocol import BEGINNING, Filters
 from swarm.learning.importance import FEWEST_FILTERS, learn
 from swarm.learning.task import LearningTask
 from swarm.numerics.arrays import Floats
+from swarm.numerics.random import generator
 from swarm.numerics.weighted import log_sum_exp, normalise, weighted_sum
 from swarm.spec.plan import Plan
 
-FILTERS_COMPARED = 32
-# How many reruns, and how many times the largest of their own discrepancies is allowed. Most pass the first.
-TRIALS = ((12, 1.5), (64, 4.0))
+FEWEST_COMPARED, WORK_OF_A_RERUN = 32, 2**23  # filters, and particle steps
+TRIALS = ((16, 3.0), (64, 5.0))  # reruns, and the standard deviations allowed; most models pass the first
 EVIDENCE_SIGMAS = 8
 
 
@@ -57,7 +58,8 @@ def _filters_repeat(swarm: FrozenSwarm) -> bool:
     """Each filter's likelihood since its θ was drawn, and where its state lies."""
     plan, members, generation = swarm.plan, swarm.members, swarm.members.generation
     task = LearningTask.over_window(swarm.engine, plan, swarm.series, "recognise")
-    saved, begins = members.filters.gather().part(0, FILTERS_COMPARED), task.start.time
+    count = max(FEWEST_COMPARED, WORK_OF_A_RERUN // (generation.particles * len(task.steps.values) + 1))
+    saved, begins = members.filters.gather().part(0, count), task.start.time
     theta, alive = generation.theta[: len(saved)], np.isfinite(members.log_evidence_terms[: len(saved)])
 
     def summary(filters: Filters, log_likelihoods: Floats) -> Floats:
@@ -79,10 +81,10 @@ def _filters_repeat(swarm: FrozenSwarm) -> bool:
         return run(plan.factory.start(theta, generation.particles, task.key(number), task.start))
 
     def from_other_starts() -> Iterator[Floats]:
-        key, later = task.key("other"), [step for step in swarm.series.state_samples if step > begins][:1]
-        for time in later or [begins + 1]:
-            start = task.start._replace(time=time, state_sample=swarm.series.state_samples.get(time))
-            yield run(plan.factory.start(theta, generation.particles, key, start), time - begins)
+        key, samples = task.key("other"), swarm.series.state_samples
+        later = min((step for step in samples if step > begins), default=begins + 1)
+        start = task.start._replace(time=later, state_sample=samples.get(later))
+        yield run(plan.factory.start(theta, generation.particles, key, start), later - begins)
         if task.start.state_sample is None:
             yield run(plan.factory.restore(theta, generation.particles, key, begins, saved.arrays()))
 
@@ -110,20 +112,19 @@ def _evidence_repeats(swarm: FrozenSwarm) -> bool:
 
 
 def is_typical(stored: Floats, rerun: Callable[[int], Floats]) -> bool:
-    """Whether a table stands out no more among reruns of it than they do among each other."""
+    """Whether each row of a table stands out no more among reruns of it than they do among each other."""
     runs = [stored]
-    for count, allowance in TRIALS:
+    for count, sigmas in TRIALS if stored.size else ():
         runs += map(rerun, range(len(runs) - 1, count))
-        if not stored.size or stored.shape != runs[1].shape:
-            return stored.shape == runs[1].shape
         tables = np.nan_to_num(np.array(runs), nan=-1e30).clip(-1e30, 1e30)
-        own, *others = (_discrepancies(tables[i], np.delete(tables, i, axis=0)) for i in range(len(runs)))
-        if (own <= allowance * np.maximum(np.max(others, axis=0), 1)).all():
+        # The jitter hides rounding where there is no Monte Carlo error to hide it.
+        tables += (1e-5 * np.abs(tables) + 1e-12) * generator("jitter").standard_normal(tables.shape)
+        # Ranks show a small change in many columns, and distances a gross one in a few.
+        scores = special.ndtri((tables.argsort(axis=0).argsort(axis=0) + 0.5) / len(runs))
+        by_rank = np.array([scores.mean(axis=2), np.abs(scores).mean(axis=2)]).swapaxes(0, 1)
+        gaps = np.abs(tables - np.median(tables, axis=0))
+        by_distance = (gaps / np.sort(gaps, axis=0)[-2]).max(axis=2)
+        usual = np.abs(by_rank[0] - by_rank[1:].mean(axis=0)) < sigmas * by_rank[1:].std(axis=0)
+        if usual.all() and (by_distance[0] < sigmas / 2 * np.maximum(by_distance[1:].max(axis=0), 1)).all():
             return True
-    return False
-
-
-def _discrepancies(table: Floats, others: Floats) -> Floats:
-    """Three for each row: a change in one column, a scatter in all, and a shift in all."""
-    z = (table - others.mean(axis=0)) / (others.std(axis=0) + 1e-5 * np.abs(others).mean(axis=0) + 1e-12)
-    return np.array([(z**2).max(axis=1), (z**2).mean(axis=1), z.sum(axis=1) ** 2 / z.shape[1]])
+    return not stored.size

@@ -122,7 +122,7 @@ def read(data: bytes) -> Snapshot:
         document = json.loads(archive.read("swarm.json"))
         if document["format"] != FORMAT:
             raise ValueError(f"its format is {document['format']!r}")
-        for member in set(archive.namelist()) - {"swarm.json"}:
+        for member in (name for name in archive.namelist() if name.endswith(".npy")):
             section, _, name = member.removesuffix(".npy").rpartition(".")
             array = np.load(io.BytesIO(archive.read(member)), allow_pickle=False)
             (document.setdefault(section, {}) if section else document)[name] = array

@@ -12,7 +12,7 @@ from swarm.compiler.tracing import TracedModel, trace_with_enough_covariates
 from swarm.errors import ModelError
 from swarm.evaluation.agreement import SIGMAS, Probe, disagreement
 from swarm.filters.particle.filters import ParticleFactory
-from swarm.filters.particle.methods import NEEDS, Method, draw, log_density, log_likelihood
+from swarm.filters.particle.methods import NEEDS, Method, draw_state, log_density, log_likelihood
 from swarm.filters.particle.program import write_program
 from swarm.filters.protocol import Steps
 from swarm.models.distributions.base import Distribution, Exactly
@@ -114,7 +114,7 @@ def _identities(model: TracedModel, probe: Probe) -> Iterator[Finding]:
     """What the optional methods claim exactly has to hold for every state that they draw."""
     for method in filter(model.has, ("anchor", "implied_state")):
         law, noise = model.call(method), TracedNoise()
-        state = draw(law, noise)
+        state = draw_state(law, noise)
         # A component that y says nothing about, such as a slope, may have any law.
         claimed = sum(law[index].log_density(state[index]) for index in _observed_components(model))
         (gaps,) = probe.evaluate([log_likelihood(model, state) - claimed], noise, 1000)
@@ -123,7 +123,7 @@ def _identities(model: TracedModel, probe: Probe) -> Iterator[Finding]:
         yield Finding(f"{method} matches observation", None if _negligible(gaps) else problem)
     if all(map(model.has, NEEDS["fully-adapted"])):
         law, noise = model.call("proposal"), TracedNoise()
-        state = draw(law, noise)
+        state = draw_state(law, noise)
         joint = log_density(model.call("transition"), state) + log_likelihood(model, state)
         claimed = log_density(law, state) + model.call("predictive").log_density(VALUE)
         (gaps,) = probe.evaluate([joint - claimed], noise, 1000)

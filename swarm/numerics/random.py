@@ -27,7 +27,7 @@ KEY_PARITY = 0x1BD11BDA
 SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(6))
 COSINE_SERIES = tuple((-1) ** n / math.factorial(2 * n) for n in range(7))
 
-BATCH = 64  # buffers are filled in whole batches, which spares the loops a scalar tail
+CHUNK = 64  # buffers are filled in whole chunks, which spares the loops a scalar tail
 
 
 class Address(NamedTuple):
@@ -90,13 +90,13 @@ def words_at(address: Address, place: int) -> Key:
 
 
 @inlined
-def whole_batches(count: int) -> int:
-    return (count + BATCH - 1) // BATCH * BATCH
+def whole_chunks(count: int) -> int:
+    return (count + CHUNK - 1) // CHUNK * CHUNK
 
 
 @compiled
 def fill_words(address: Address, words: Words) -> None:
-    """Fill a whole number of batches with random bits."""
+    """Fill a whole number of chunks with random bits."""
     quarter = len(words) // 4
     a, b, c, d = words[:quarter], words[quarter:], words[2 * quarter :], words[3 * quarter :]
     for i in range(quarter):

@@ -24,7 +24,7 @@ from swarm.models.model import Model, default_parameters, traits_of
 from swarm.models.priors import Prior
 from swarm.results.posterior import Posterior
 from swarm.series.window import Transform
-from swarm.spec.registry import find_model
+from swarm.spec.lookup import find_model
 
 ThetaSource: TypeAlias = Literal["posterior", "prior", "draws"]
 Weighting: TypeAlias = Literal["fixed", "likelihood"]

@@ -21,7 +21,7 @@ from swarm.results.scores import SCORED_LEVELS
 from swarm.series.observations import Observations
 from swarm.series.window import SeriesRules
 from swarm.spec.fields import Spec, parse_spec
-from swarm.spec.registry import is_built_in
+from swarm.spec.lookup import is_built_in
 from swarm.spec.space import DataScale, ParameterSpace
 
 USUAL_LOG_RETURN = 0.01  # the scale of default priors before there are any data

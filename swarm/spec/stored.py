@@ -11,8 +11,8 @@ from swarm.errors import NewerFormatError
 from swarm.models.model import Model, Parameter
 from swarm.models.priors import Prior
 from swarm.spec.fields import Spec, parse_spec
+from swarm.spec.lookup import is_built_in
 from swarm.spec.plan import Plan
-from swarm.spec.registry import is_built_in
 
 Document: TypeAlias = dict[str, Any]
 

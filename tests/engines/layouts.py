@@ -10,7 +10,7 @@ from swarm.filters.particle.filters import ParticleFactory
 from swarm.filters.particle.program import write_program
 from swarm.filters.protocol import Steps
 from swarm.numerics.random import derive_key
-from swarm.spec.registry import find_model
+from swarm.spec.lookup import find_model
 
 RETURNS = Steps(np.array([0.3, -1.2, np.nan, 0.1, 2.4, -0.6]), np.empty((6, 0)))
 

@@ -10,7 +10,7 @@ from swarm.filters.particle.resampling import MULTINOMIAL, RESIDUAL, SYSTEMATIC,
 from swarm.filters.particle.workspace import new_workspace
 from swarm.numerics.jit import kernel
 from swarm.numerics.random import Address, derive_key
-from swarm.spec.registry import find_model
+from swarm.spec.lookup import find_model
 
 SCHEMES = pytest.mark.parametrize("scheme", range(4), ids=get_args(Scheme))
 PROGRAM = write_program(find_model("sv"))

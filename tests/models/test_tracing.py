@@ -13,7 +13,7 @@ from scipy import stats
 
 from swarm import Model, ModelError, Normal, StudentT, Swarm, Uniform, exp, pick, prior, simulate, sqrt
 from swarm.filters.particle.program import MOVE, WEIGH, write_program
-from swarm.spec.registry import find_model
+from swarm.spec.lookup import find_model
 from tests.truth import grid
 from tests.truth.monte_carlo import assert_mean, likelihood_ratios
 

@@ -6,7 +6,7 @@ import swarm as s
 from swarm.evaluation.agreement import Probe, disagreement
 from swarm.filters.particle.program import write_program
 from swarm.numerics.random import derive_key
-from swarm.spec.registry import find_model
+from swarm.spec.lookup import find_model
 from tests.truth.grid import hansen
 
 CASES = [

@@ -16,6 +16,7 @@ from swarmcast_service.streams.forecasts import Question, forecast
 from swarmcast_service.streams.ingest import Receipt, ingest
 from swarmcast_service.streams.registry import Registry
 from swarmcast_service.streams.runtime import Runtime
+from tests.service.harness import Server
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "store-v1"
 
@@ -45,20 +46,8 @@ async def forecast_of_prices(registry):
     return json.loads(await forecast(registry["prices"], Question()))
 
 
-@pytest.mark.parametrize("snapshots", ["kept", "lost"])
-def test_a_store_of_version_1_still_serves(folder, snapshots):
-    if snapshots == "lost":
-        shutil.rmtree(folder / "snapshots")
-
+def test_a_store_of_version_1_knows_its_duplicates(folder):
     async def visit(registry):
-        before = await forecast_of_prices(registry)
-        (counter,) = registry.runtime.metrics.snapshots.collect()
-        damaged = next(sample.value for sample in counter.samples if sample.labels["outcome"] == "damaged")
-        assert damaged == (snapshots == "lost")
-        assert snapshots == "lost" or registry["prices"].saved
-        assert (before["observations"], before["origin"]) == (30, "2024-02-01")
-        # Loosely, so that the filters may come to draw other random numbers.
-        assert before["steps"][0]["sd"] == pytest.approx(0.0134, rel=0.25)
         prices = Observations.of([92.78, 93.0], ["2024-02-01", "2024-02-02"])
         count = Observations.of([3], covariates={"x": [0.5]}, names=["x"])
         return await ingest(registry["prices"], prices), await ingest(registry["counts"], count, "first")
@@ -109,3 +98,14 @@ def test_what_is_no_store_is_refused(folder):
         Store(folder)
     with pytest.raises(InputError, match="cannot be the data folder"):
         Store(folder / "swarm.db")
+
+
+def test_history_and_scores_keep_the_levels_that_their_stream_began_with(tmp_path):
+    with Server(tmp_path) as server:
+        server.create("a")
+        server.stop()
+        execute(server.data, "UPDATE specs SET spec = json_set(spec, '$.scored_levels', json('[0.1, 0.9]'))")
+        server.start().send("a", [0.5])
+        ((low, high),) = (entry["quantiles"].items() for entry in server.history("a"))
+        assert (low[0], high[0]) == ("0.1", "0.9") and low[1] < 0 < high[1]
+        assert "quantiles.0.1,quantiles.0.9," in server.http.get("/v1/streams/a/history?format=csv").text

@@ -40,7 +40,7 @@ _BODY["requestBody"]["content"] |= {
     XLSX: {"schema": {"type": "string", "format": "binary"}},
 }
 
-Key = Annotated[
+KeyHeader = Annotated[
     str,
     Header(
         alias="Idempotency-Key",
@@ -58,7 +58,7 @@ Key = Annotated[
     openapi_extra=_BODY,
 )
 async def add_observations(
-    request: Request, name: Name, query: Annotated[FileQuery, Query()], key: Key = ""
+    request: Request, name: Name, query: Annotated[FileQuery, Query()], key: KeyHeader = ""
 ) -> Response:
     """Take all of a batch, or none. A time that comes again is a duplicate if its value is the same."""
     stream = stream_of(request, name)

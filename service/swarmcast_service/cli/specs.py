@@ -11,8 +11,8 @@ from swarm.errors import InputError
 from swarm.io.draws import read_draws
 from swarm.io.sources import decode, load
 from swarm.spec.fields import parse_spec
+from swarm.spec.lookup import load_models
 from swarm.spec.plan import Plan
-from swarm.spec.registry import load_models
 from swarmcast_service.cli.options import SpecOptions
 
 _PASSED_ON = (

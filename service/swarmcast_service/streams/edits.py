@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from swarm.core.frozen import FrozenSwarm
 from swarm.core.recognition import is_format_1_hash, is_typical, restore_if_same_model
 from swarm.engines.protocol import Engine
 from swarm.errors import ModelChangedError, ObservationError, SnapshotError
+from swarm.filters.protocol import BEGINNING, FilterFactory, Filters, Start
 from swarm.models.builtin import BUILT_IN
 from swarm.numerics.arrays import Floats
+from swarm.numerics.random import Key, derive_key
+from swarm.results.scores import Scores
 from swarm.series.observations import Observations
 from swarm.spec.plan import Plan
 from swarm.spec.stored import StoredSpec
@@ -61,22 +65,33 @@ def _behaves_as_stored(runtime: Runtime, record: StreamRecord, plan: Plan) -> bo
         return True
     rows = min(OPENING_ROWS, record.received, store.first_refresh_row(record.id) or OPENING_ROWS)
     opening = list(store.observations.between(record.id, 0, rows))
-    _, log_scores, _ = store.observations.latest_scores(replace(record, received=rows), rows)
-    return _scores_repeat(plan, runtime.engine, opening, log_scores)
+    scores = store.observations.latest_scores(replace(record, received=rows), rows)
+    return _scores_repeat(plan, runtime.engine, opening, scores)
 
 
-def _scores_repeat(plan: Plan, engine: Engine, rows: Sequence[Observations], log_scores: Floats) -> bool:
-    """Whether a new swarm gives a stream's first steps the log scores that were stored for them."""
+def _scores_repeat(plan: Plan, engine: Engine, rows: Sequence[Observations], stored: Floats) -> bool:
+    """Whether a new swarm gives a stream's first steps the PITs, log scores and CRPS that were stored."""
 
-    def rerun(seed: int) -> Floats:
-        swarm = FrozenSwarm.start(replace(plan, spec=plan.spec.model_copy(update={"seed": seed})), engine)
-        scores = [np.empty(0)]
+    def rerun(number: int) -> Floats:
+        factory = cast(FilterFactory, _OtherRandomNumbers(plan.factory, number))
+        swarm, parts = FrozenSwarm.start(replace(plan, factory=factory), engine), []
         for part in rows:
-            swarm, scored = feed(swarm, swarm.series.check(part), learn=False, scored=True)
-            scores.append(scored.log_score)
-        return np.concatenate(scores)[np.newaxis]
+            swarm, scores = feed(swarm, swarm.series.check(part), learn=False, scored=True)
+            parts.append(scores)
+        scores = Scores.joined(parts)
+        return np.array([scores.pit, scores.log_score, scores.crps])
 
     try:
-        return is_typical(log_scores[np.newaxis], rerun)
+        return is_typical(stored, rerun)
     except ObservationError:
         return False
+
+
+class _OtherRandomNumbers:
+    """Another seed would change the θ's as well, and their spread would hide an edit."""
+
+    def __init__(self, factory: FilterFactory, number: int) -> None:
+        self.outline, self._factory, self._number = factory.outline, factory, number
+
+    def start(self, theta: Floats, particles: int, key: Key, at: Start = BEGINNING) -> Filters:
+        return self._factory.start(theta, particles, derive_key(*key, self._number), at)

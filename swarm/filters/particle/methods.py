@@ -28,7 +28,7 @@ class Adapter(NamedTuple):
     applies: float = 1.0  # where this is false, as for a zero that has no log, the step is a bootstrap one
 
 
-def draw(law: Law, noise: Noise) -> HiddenState:
+def draw_state(law: Law, noise: Noise) -> HiddenState:
     return tuple(component.draw(noise) for component in law)
 
 
@@ -58,13 +58,13 @@ def auxiliary(model: TracedModel, noise: Noise) -> Adapter:
         )
     else:
         look_ahead = log_likelihood(model, tuple(component.moments()[0] for component in transition))
-    state = draw(transition, noise)
+    state = draw_state(transition, noise)
     return Adapter(state, log_likelihood(model, state) - look_ahead, look_ahead)
 
 
 def fully_adapted(model: TracedModel, noise: Noise) -> Adapter:
     look_ahead = model.call("predictive").log_density(VALUE)
-    return Adapter(draw(model.call("proposal"), noise), 0.0, look_ahead)
+    return Adapter(draw_state(model.call("proposal"), noise), 0.0, look_ahead)
 
 
 def unscented(model: TracedModel, noise: Noise) -> Adapter:
@@ -119,7 +119,7 @@ def unscented_data_driven(model: TracedModel, noise: Noise) -> Adapter:
 
 
 def _importance_step(model: TracedModel, proposal: Law, noise: Noise) -> Adapter:
-    state = draw(proposal, noise)
+    state = draw_state(proposal, noise)
     ratio = log_density(model.call("transition"), state) - log_density(proposal, state)
     return Adapter(state, log_likelihood(model, state) + ratio)
 

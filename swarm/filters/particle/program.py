@@ -11,7 +11,7 @@ from swarm.compiler.inputs import VALUE, TracedNoise
 from swarm.compiler.linking import address_of
 from swarm.compiler.tracing import HiddenState, Law, TracedModel
 from swarm.errors import InputError, ModelError
-from swarm.filters.particle.methods import Method, adapt, draw, log_likelihood
+from swarm.filters.particle.methods import Method, adapt, draw_state, log_likelihood
 from swarm.filters.protocol import Outline
 from swarm.models.distributions.base import DISCRETE
 from swarm.models.model import Model
@@ -101,7 +101,7 @@ def supported_methods(model: type[Model], covariates: Sequence[str] = ()) -> lis
 
 def _drawing(law: Law) -> Stage:
     noise = TracedNoise()
-    return write_stage(states=draw(law, noise), noise=noise)
+    return write_stage(states=draw_state(law, noise), noise=noise)
 
 
 def _adapted(model: TracedModel, method: Method) -> dict[int, Stage]:

@@ -15,7 +15,7 @@ from swarm.numerics.arrays import Floats, Integers, Singles, Words
 from swarm.numerics.elementary import ROUNDER, log
 from swarm.numerics.instructions import LANES, reinterpret, running_maximum
 from swarm.numerics.jit import compiled, inlined
-from swarm.numerics.random import Address, fill_words, whole_batches, words_at
+from swarm.numerics.random import Address, fill_words, whole_chunks, words_at
 
 Scheme: TypeAlias = Literal["systematic", "stratified", "residual", "multinomial"]
 SYSTEMATIC, STRATIFIED, RESIDUAL, MULTINOMIAL = range(len(get_args(Scheme)))
@@ -35,7 +35,7 @@ def resample(
     if scheme == SYSTEMATIC:
         _spread(shares, _fraction(words_at(address, 0)[0]), count, work.ancestors)
         return
-    fill_words(address, work.words[: whole_batches(count + 1)])
+    fill_words(address, work.words[: whole_chunks(count + 1)])
     if scheme == STRATIFIED:
         _stratify(shares, work.words, count)
     else:

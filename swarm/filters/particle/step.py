@@ -29,7 +29,7 @@ from swarm.numerics.arrays import Floats, Singles
 from swarm.numerics.elementary import exp, exp_single, log
 from swarm.numerics.instructions import add_up, larger, select
 from swarm.numerics.jit import compiled, inlined
-from swarm.numerics.random import Address, whole_batches
+from swarm.numerics.random import Address, whole_chunks
 
 NEGLIGIBLE = -43.0  # a smaller log weight counts as zero in sums; its square would be subnormal, and slow
 
@@ -159,7 +159,7 @@ def _log_add(first: float, second: float) -> float:
 
 @compiled
 def exponentiate(log_weights: Singles, weights: Singles, count: int) -> Totals:
-    for i in range(whole_batches(count)):  # the surplus is never read, and spares the loop a scalar tail
+    for i in range(whole_chunks(count)):  # the surplus is never read, and spares the loop a scalar tail
         weights[i] = select(log_weights[i] > float32(NEGLIGIBLE), exp_single(log_weights[i]), float32(0.0))
     total = add_up(weights[:count], False)
     return Totals(total, total * total / add_up(weights[:count], True) if total > 0 else 0.0)

@@ -11,7 +11,7 @@ from swarm.filters.protocol import Outline
 from swarm.numerics.arrays import Floats, Integers, Singles, Words
 from swarm.numerics.instructions import call_address
 from swarm.numerics.jit import compiled, inlined
-from swarm.numerics.random import BATCH, Address, fill_normals, fill_uniforms, fill_words, whole_batches
+from swarm.numerics.random import CHUNK, Address, fill_normals, fill_uniforms, fill_words, whole_chunks
 
 # A random number's purpose is a stage's number or one of these, plus flags and a row of noise.
 RESAMPLING, SELECTING = 16, 17
@@ -39,7 +39,7 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(outline: Outline, stages: Integers, particles: int) -> Workspace:
-    width = (particles // BATCH + 2) * BATCH  # whole batches, and room for resampling to overshoot
+    width = (particles // CHUNK + 2) * CHUNK  # whole chunks, and room for resampling to overshoot
     most = stages.max(axis=0).tolist()
     return Workspace(
         stages=stages,
@@ -119,7 +119,7 @@ def run_stage(work: Workspace, stage: int, count: int, address: Address) -> bool
     entry = work.stages[stage]
     if entry[NORMALS] or entry[UNIFORMS]:
         normals, uniforms = work.normals[: entry[NORMALS]], work.uniforms[: entry[UNIFORMS]]
-        _draw_noise(for_purpose(address, stage), work.words[: whole_batches(count)], normals, uniforms)
+        _draw_noise(for_purpose(address, stage), work.words[: whole_chunks(count)], normals, uniforms)
     inputs = work.scalars, work.parents, work.states, work.normals, work.uniforms
     # The words are spent by now, so the stage has them as its row of singles.
     buffers = work.scratch, work.words, work.out

@@ -102,7 +102,7 @@ def test_models_shows_equations_and_priors(cli):
 
 
 def test_a_users_model_is_listed_and_checked(cli, monkeypatch):
-    monkeypatch.setattr("swarm.spec.registry._from_files", {})
+    monkeypatch.setattr("swarm.spec.lookup._from_files", {})
     Path("mine.py").write_text(DRIFT)
     assert "A [bold]level[/bold] that drifts." in cli("models drift --models mine.py").stdout
     Path("mine.py").write_text(DRIFT.replace("Normal(x, 1)", "x"))

@@ -29,7 +29,7 @@ def models(
       swarm models --models mine.py --check my-model
     """
     from swarm.models.model import traits_of
-    from swarm.spec.registry import find_model, load_models
+    from swarm.spec.lookup import find_model, load_models
     from swarmcast_service.catalogue import describe_models
 
     for path in models or ():

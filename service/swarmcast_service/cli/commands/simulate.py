@@ -37,7 +37,7 @@ def simulate(
       swarm simulate --model poisson --seed 3 | swarm forecast - --model poisson
     """
     import swarm
-    from swarm.spec.registry import load_models
+    from swarm.spec.lookup import load_models
     from swarmcast_service.cli.outputs import check_table_path, frame_text, write
     from swarmcast_service.cli.rendering.series import show_simulation
     from swarmcast_service.cli.specs import assignments

@@ -15,9 +15,9 @@ def test_series_share_one_cluster_and_run_side_by_side(rates, monkeypatch):
         all_three.wait()
         return engine, data.values[0]
 
-    batch = prepare([str(rates)], ReaderOptions(all_columns=True), SpecOptions(prices=True))
-    run(batch, EngineOptions(ray_address="auto"), work)
-    assert [result for _, result in batch.finished] == [
-        (cluster, job.reading.values[0]) for job in batch.runnable
+    jobs = prepare([str(rates)], ReaderOptions(all_columns=True), SpecOptions(prices=True))
+    run(jobs, EngineOptions(ray_address="auto"), work)
+    assert [result for _, result in jobs.finished] == [
+        (cluster, job.reading.values[0]) for job in jobs.runnable
     ]
     assert closed == [True]

@@ -6,7 +6,7 @@ import pytest
 
 from swarm import InputError, ModelError, Swarm, prior
 from swarm.models.builtin import BUILT_IN
-from swarm.spec import registry
+from swarm.spec import lookup
 
 SOURCE = """
 from swarm import Model, Normal
@@ -30,13 +30,13 @@ class FlatLine(Model):
 
 @pytest.fixture(autouse=True)
 def _forget_loaded_models(monkeypatch):
-    monkeypatch.setattr(registry, "_from_files", {})
+    monkeypatch.setattr(lookup, "_from_files", {})
 
 
 def test_an_edit_takes_effect_and_a_saved_swarm_notices(tmp_path):
     for level in (1, 2):
         (tmp_path / "mine.py").write_text(SOURCE.format(level=level))
-        registry.load_models(tmp_path / "mine.py")
+        lookup.load_models(tmp_path / "mine.py")
         swarm = Swarm("flat-line", filters=1, particles=8)
         swarm.update(0)
         assert swarm.forecast().steps[0]["mean"] == pytest.approx(level)
@@ -80,4 +80,4 @@ def test_an_installed_package_offers_its_model_by_entry_point(tmp_path):
 def test_a_wrong_file_is_explained(tmp_path, source, message):
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(ModelError, match=message):
-        registry.load_models(tmp_path / "mine.py")
+        lookup.load_models(tmp_path / "mine.py")
