@@ -4,7 +4,7 @@ Constants and helper functions count. Comments, the names of variables and the c
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -45,18 +45,28 @@ class _Digests:
             kind = type(value)
             self._remember(value, _hashed(is_ours(kind) and kind.__name__, self.of([*vars(value).values()])))
             if not is_ours(kind):
-                formulas = value.draw(TracedNoise()), value.log_density(VALUE), value.cdf(VALUE)
-                self._remember(value, self.of([value.support, *formulas, *value.moments()]))
+                formulas = [_if_it_works(value.draw, TracedNoise()), _if_it_works(value.moments)]
+                formulas += [_if_it_works(formula, VALUE) for formula in (value.log_density, value.cdf)]
+                self._remember(value, self.of([value.support, *formulas]))
         if isinstance(value, Expression | Distribution):
             return self._known[id(value)]
         if isinstance(value, tuple | list | np.ndarray):
             return _hashed(*map(self.of, value))
         # To 12 digits, since the last bits of a constant such as exp(0.3) depend on the machine.
-        return f"{float(value):.12g}" if isinstance(value, Real) else value if isinstance(value, str) else ""
+        is_number = isinstance(value, Real | np.bool_)
+        return f"{float(value):.12g}" if is_number else value if isinstance(value, str) else ""
 
     def _remember(self, value: Any, digest: str) -> None:
         self._known[id(value)] = digest
         self._met.append(value)
+
+
+def _if_it_works(formula: Callable[..., Any], *arguments: Any) -> Any:
+    """A filter needs only some of a distribution's formulas, so the others may be missing."""
+    try:
+        return formula(*arguments)
+    except Exception:
+        return None
 
 
 def _hashed(*parts: object) -> str:

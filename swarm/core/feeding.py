@@ -52,7 +52,8 @@ def feed(
         taken = update(swarm.members, batch.steps.part(0, count), swarm.series.steps, draws)
         # Only now is it known whether the weights called for a refresh on the way.
         effective = effective_size(taken.log_weights[1:])
-        if count > (count := _steps_until_due(swarm, batch.changes[:count], learn, effective)):
+        count = _steps_until_due(swarm, batch.changes[:count], learn, effective)
+        if count < len(effective):
             taken = update(swarm.members, batch.steps.part(0, count), swarm.series.steps, draws)
         piece, batch = batch.split(count)
         if not effective[:count].all():

@@ -7,6 +7,7 @@ repeat, so there the model is run again, and has to give what was stored within 
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -17,16 +18,18 @@ from swarm.core.snapshot import Snapshot
 from swarm.engines.protocol import Engine
 from swarm.engines.sharded import ShardedFilters
 from swarm.errors import LearningError, ModelChangedError, SnapshotError
-from swarm.filters.protocol import BEGINNING, Filters
+from swarm.filters.protocol import Filters
 from swarm.learning.importance import FEWEST_FILTERS, learn
 from swarm.learning.task import LearningTask
+from swarm.models.priors import Prior
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import generator
 from swarm.numerics.weighted import log_sum_exp, normalise, weighted_sum
 from swarm.spec.plan import Plan
 
 FEWEST_COMPARED, WORK_OF_A_RERUN = 32, 2**23  # filters, and particle steps
-TRIALS = ((16, 3.0), (64, 5.0))  # reruns, and the standard deviations allowed; most models pass the first
+# Reruns; the standard deviations allowed by rank; the multiple of the reruns' own worst distance allowed.
+TRIALS = ((16, 3.0, 1.5), (64, 5.0, 2.5))  # most models pass the first
 EVIDENCE_SIGMAS = 8
 
 
@@ -40,7 +43,7 @@ def restore_if_same_model(saved: Snapshot, plan: Plan, engine: Engine) -> Frozen
     if is_format_1_hash(saved.fingerprint):
         with suppress(SnapshotError):  # other parameters or another state; the zip's checksums have held
             swarm = saved.restore(plan, engine)
-            if _fixed_values_hold(swarm) and _filters_repeat(swarm) and _evidence_repeats(swarm):
+            if _priors_allow(swarm) and _filters_repeat(swarm) and _evidence_repeats(swarm):
                 return swarm
     raise ModelChangedError(
         f"The model {plan.model_name} has changed since this swarm was saved, so its particles no longer "
@@ -48,10 +51,15 @@ def restore_if_same_model(saved: Snapshot, plan: Plan, engine: Engine) -> Frozen
     )
 
 
-def _fixed_values_hold(swarm: FrozenSwarm) -> bool:
-    columns = zip(swarm.plan.parameters.values(), swarm.members.generation.theta[0], strict=True)
-    fixed = [(p.default, value) for p, value in columns if isinstance(p.default, float) and not p.follows]
-    return bool(swarm.plan.spec.draws) or all(default == value for default, value in fixed)
+def _priors_allow(swarm: FrozenSwarm) -> bool:
+    """Whether each fixed value is as stored, and each θ with weight lies within its prior."""
+    theta = swarm.members.generation.theta[swarm.members.weights > 0]
+    for entry, column in zip(swarm.plan.parameters.values(), theta.T, strict=True):
+        if not (entry.follows or swarm.plan.spec.draws or isinstance(prior := entry.default, str)):
+            low, high = prior.bounds if isinstance(prior, Prior) else (prior, prior)
+            if column.min() < low or column.max() > high:
+                return False
+    return True
 
 
 def _filters_repeat(swarm: FrozenSwarm) -> bool:
@@ -99,10 +107,11 @@ def _filters_repeat(swarm: FrozenSwarm) -> bool:
 def _evidence_repeats(swarm: FrozenSwarm) -> bool:
     """A learned generation keeps no filter's likelihood of the rows before it, but only their sum."""
     plan, series, stored = swarm.plan, swarm.series, swarm.members.generation
-    if stored.source != "posterior" or stored.warnings or series.window_start:
+    rows_are_gone = series.window_start and stored.has_seen < series.steps
+    if stored.source != "posterior" or stored.warnings or rows_are_gone:
         return True
-    steps = series.window.part(0, stored.has_seen)
-    task = LearningTask(swarm.engine, plan, plan.space(*steps), steps, BEGINNING, ("recognise",))
+    then = replace(series, window=series.window.part(0, stored.has_seen), steps=stored.has_seen)
+    task = LearningTask.over_window(swarm.engine, plan, then, "recognise")
     try:
         again = learn(task, FEWEST_FILTERS, stored).generation
     except LearningError:
@@ -114,7 +123,7 @@ def _evidence_repeats(swarm: FrozenSwarm) -> bool:
 def is_typical(stored: Floats, rerun: Callable[[int], Floats]) -> bool:
     """Whether each row of a table stands out no more among reruns of it than they do among each other."""
     runs = [stored]
-    for count, sigmas in TRIALS if stored.size else ():
+    for count, sigmas, multiple in TRIALS if stored.size else ():
         runs += map(rerun, range(len(runs) - 1, count))
         tables = np.nan_to_num(np.array(runs), nan=-1e30).clip(-1e30, 1e30)
         # The jitter hides rounding where there is no Monte Carlo error to hide it.
@@ -125,6 +134,6 @@ def is_typical(stored: Floats, rerun: Callable[[int], Floats]) -> bool:
         gaps = np.abs(tables - np.median(tables, axis=0))
         by_distance = (gaps / np.sort(gaps, axis=0)[-2]).max(axis=2)
         usual = np.abs(by_rank[0] - by_rank[1:].mean(axis=0)) < sigmas * by_rank[1:].std(axis=0)
-        if usual.all() and (by_distance[0] < sigmas / 2 * np.maximum(by_distance[1:].max(axis=0), 1)).all():
+        if usual.all() and (by_distance[0] < multiple * np.maximum(by_distance[1:].max(axis=0), 1)).all():
             return True
     return not stored.size

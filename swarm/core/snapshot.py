@@ -78,7 +78,7 @@ class Snapshot(NamedTuple):
             # Compiled code checks no bounds, so what it is given has to fit.
             shapes = [(generation.theta, (len(terms), len(plan.outline.parameter_names)))]
             shapes += [(series.window.covariates, (len(series.window.values), plan.outline.covariates))]
-            shapes += [(sample, (plan.outline.rows, sample.shape[-1])) for sample in samples.values()]
+            shapes += [(sample, (plan.outline.state_rows, sample.shape[-1])) for sample in samples.values()]
             if generation.particles < 1 or any(
                 (a.dtype.char, a.shape) != ("d", shape) for a, shape in shapes
             ):

@@ -61,10 +61,11 @@ def start(task: LearningTask) -> Members:
     return Members(generation, filters, generation.log_weights + log_likelihoods, spec.weighting)
 
 
-def update(members: Members, steps: Steps, time: int, draws: int = 0) -> Update:
-    """`time` steps came before these. With `draws`, the filters also predict each before they see it."""
-    filters, report = members.filters.advance(steps, draws)
+def update(members: Members, steps: Steps, time: int, predictive_draws: int = 0) -> Update:
+    """`time` steps came before these. The filters can also draw from their forecast of each."""
+    filters, report = members.filters.advance(steps, predictive_draws)
     increments = report.log_likelihood_increments.T
+    # An observation that π has already seen must not count twice, unless it rules a filter out.
     is_news = time + np.arange(len(increments))[:, np.newaxis] >= members.generation.has_seen
     counted = np.where(is_news | (increments == -np.inf), increments, 0.0)
     terms = np.cumsum([members.log_evidence_terms, *counted], axis=0)  # in order, so batching changes no bit

@@ -33,7 +33,7 @@ class Probe(NamedTuple):
 
     def evaluate(self, expressions: Sequence[float], noise: TracedNoise, count: int) -> Floats:
         """One row of `count` particles for each expression."""
-        outline = self.outline._replace(rows=len(self.path))
+        outline = self.outline._replace(state_rows=len(self.path))
         stages = Program({0: write_stage(out=expressions, noise=noise)}, outline).link({0})
         work = new_workspace(outline, stages, count)
         work = work._replace(out=np.empty((len(expressions), work.out.shape[1])))

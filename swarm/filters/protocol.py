@@ -108,7 +108,7 @@ class Outline(NamedTuple):
     parameter_names: tuple[str, ...]
     state_names: tuple[str, ...]
     covariates: int
-    rows: int  # the state's components, and any past observations that are carried with them
+    state_rows: int  # the state's components, and any past observations that are carried with them
     support: Support
     anchored: bool  # whether the first value says where the state starts, and so has no likelihood
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 
 from swarm.models.operations import apply, library_formula
 
@@ -57,9 +57,13 @@ def maximum(*values: float) -> float:
     return reduce(lambda a, b: apply("maximum", a, b), values)
 
 
-@library_formula
 def pick(table: Sequence[float], index: float) -> float:
     """`table[index]` for an index that changes while filtering; NaN outside the table."""
+    return _pick(tuple(table), index)
+
+
+@partial(library_formula, name="pick")
+def _pick(table: tuple[float, ...], index: float) -> float:
     chosen = math.nan
     for position, value in enumerate(table):
         chosen = where(index == position, value, chosen)

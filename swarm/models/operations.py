@@ -42,7 +42,11 @@ def library_formula(function: Function, name: str = "") -> Function:
 
     @wraps(function)
     def call(*arguments: Any, **named: Any) -> Any:
-        result, given = function(*arguments, **named), (*arguments, *named.values())
-        return result.written_as(name or function.__name__, given) if isinstance(result, Symbol) else result
+        def tagged(value: Any, *place: int) -> Any:
+            written = name or function.__name__, (*arguments, *named.values(), *place)
+            return value.written_as(*written) if isinstance(value, Symbol) else value
+
+        result = function(*arguments, **named)
+        return tuple(map(tagged, result, range(len(result)))) if type(result) is tuple else tagged(result)
 
     return cast(Function, call)

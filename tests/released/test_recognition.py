@@ -1,4 +1,4 @@
-"""The first release stored a hash that no later one can repeat, so its models are known by their behaviour."""
+"""No later release can repeat the first one's hash, so its models are known by their behaviour."""
 
 import shutil
 import sqlite3
@@ -19,6 +19,7 @@ EDITS = {
     "branch": ("if x > 1:", "if x > -1:"),
     "observation": ("Normal(x, self.tau)", "Normal(x, 1.3 * self.tau)"),
     "fixed value": ("prior(0.5)", "prior(0.51)"),
+    "prior": ("Uniform(0, 1)", "Uniform(0.9, 1)"),
     "parameters": ("    tau: float = prior(0.5)", "    tau: float = prior(0.5)\n    extra: float = prior(1)"),
     "drifting": ("Normal(x[0], self.tau + 0.5)", "Normal(x[0], self.tau + 1.5)"),
     "noiseless": ("0.1 + self.alpha", "0.101 + self.alpha"),
@@ -36,7 +37,7 @@ def edited(edit):
     [
         *(("own-prior", "Threshold", edit) for edit in ("initial", "transition", "branch", "observation")),
         *(("own-refreshed", "Threshold", edit) for edit in ("initial", "transition", "observation")),
-        *(("own-beyond-window", "Threshold", edit) for edit in ("transition", "observation")),
+        *(("own-beyond-window", "Threshold", edit) for edit in ("transition", "observation", "prior")),
         *(("own", "Threshold", edit) for edit in ("initial", "fixed value", "parameters")),
         ("own-drifting", "Climb", "drifting"),
         ("own-noiseless", "Garch", "noiseless"),

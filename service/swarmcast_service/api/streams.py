@@ -70,7 +70,8 @@ async def create_stream(request: Request, name: Name) -> Response:
 @router.get("/v1/streams/{name}", response_model=answers.Stream)
 async def get_stream(request: Request, name: Name) -> Response:
     """A stream's spec, and how far it has come."""
-    return JSONResponse(_described(stream_of(request, name)))
+    await (stream := stream_of(request, name)).check_model()
+    return JSONResponse(_described(stream))
 
 
 @router.delete("/v1/streams/{name}", status_code=204, response_description="The stream was deleted.")

@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from swarm.core.frozen import FrozenSwarm
-from swarm.errors import InputError
+from swarm.core.recognition import is_format_1_hash
 from swarm.spec.fields import Spec, parse_spec
 from swarm.spec.stored import StoredSpec
 from swarmcast_service.errors import ConflictError, FieldError, UnknownStreamError
 from swarmcast_service.logs import log
 from swarmcast_service.store.records import StreamRecord
-from swarmcast_service.streams.edits import with_present_model
 from swarmcast_service.streams.learner import Learner
 from swarmcast_service.streams.loaded import LoadedStreams
 from swarmcast_service.streams.runtime import REFRESHES_AT_ONCE, Runtime
@@ -36,13 +35,17 @@ class Registry:
 
     async def open(self) -> None:
         """Filters are loaded only when they are first needed, so this does not grow with the histories."""
-        store, pool = self.runtime.store, self.runtime.quick
-        for record in await pool.run(store.streams):
-            try:
-                stream = self._add(await pool.run(with_present_model, self.runtime, record))
-                self._learners[stream].start_if_owed()
-            except InputError as error:
-                self._add(record).mark_broken(error)
+        streams = [self._add(record) for record in await self.runtime.quick.run(self.runtime.store.streams)]
+
+        async def check(some: list[Stream]) -> None:
+            for stream in some:
+                await stream.check_model()
+                self._notice(stream)
+
+        # A model that has to be run again takes seconds, so the service answers meanwhile.
+        slow = [stream for stream in streams if is_format_1_hash(stream.record.fingerprint)]
+        await check([stream for stream in streams if not is_format_1_hash(stream.record.fingerprint)])
+        self.runtime.spawn(check(slow))
 
     def __getitem__(self, name: str) -> Stream:
         if name not in self._streams:
@@ -100,7 +103,7 @@ class Registry:
                 )
             version = await runtime.quick.run(stored)
             stream = self._add(version.record)
-            stream.last_used = time.monotonic()
+            stream.last_used, stream.model_is_checked = time.monotonic(), True
             stream.publish(version)
         log("stream created", stream=name, model=version.swarm.plan.model_name)
         return stream, True

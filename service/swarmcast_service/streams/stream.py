@@ -11,6 +11,7 @@ from swarm.errors import InputError, ShardsLostError
 from swarmcast_service.errors import ConflictError, StoppingError, UnknownStreamError
 from swarmcast_service.logs import log
 from swarmcast_service.store.records import Position, StreamRecord
+from swarmcast_service.streams.edits import with_present_model
 from swarmcast_service.streams.replay import rebuild
 from swarmcast_service.streams.runtime import Pool, Quota, Runtime
 from swarmcast_service.streams.version import StreamVersion
@@ -29,11 +30,13 @@ class Stream:
         self.version: StreamVersion | None = None  # None while the filters are not loaded
         self.saved: Position | None = None  # of the latest snapshot
         self.error: str | None = None  # why the filters cannot be loaded
+        self.model_is_checked = False  # against the one that the store knows
         self.deleted = False
         self.last_used = 0.0
         self.turn = asyncio.Lock()
         self.changed = asyncio.Event()  # set once, and then replaced
         self._observer = observer
+        self._checking: asyncio.Task[None] | None = None
         self._queue = Quota(
             max(1, runtime.limits.queue // SHARE_OF_QUEUE),
             f"This stream's waiting requests have reached a quarter of {runtime.limits.named('queue')}.",
@@ -51,6 +54,11 @@ class Stream:
             return self.version
         async with self.turn:
             return await self._loaded()
+
+    async def check_model(self) -> None:
+        if not self.model_is_checked:
+            async with self.turn:
+                await self._check_model()
 
     async def read(self, reader: Callable[[StreamVersion], Awaitable[T]]) -> T:
         """Apply `reader` to the current version, and again if that had to be rebuilt."""
@@ -124,8 +132,24 @@ class Stream:
                 if (recoveries := recoveries + 1) > RECOVERIES:
                     raise
 
+    async def _check_model(self) -> None:
+        """Only in the stream's turn. It may write to the store, so no caller can cut it short."""
+
+        async def check() -> None:
+            try:
+                self.record = await self.runtime.quick.run(with_present_model, self.runtime, self.record)
+            except InputError as error:
+                self.mark_broken(error)
+            self.model_is_checked = True
+
+        if not (self.model_is_checked or self.deleted):
+            if self._checking is None or self._checking.done():
+                self._checking = asyncio.create_task(check())
+            await asyncio.shield(self._checking)
+
     async def _loaded(self) -> StreamVersion:
         """Only in the stream's turn."""
+        await self._check_model()
         while not self.version:
             self._require_usable()
             try:

@@ -44,7 +44,7 @@ class ParticleFactory(FilterFactory):
         return self.program.outline
 
     def bytes_per_filter(self, particles: int) -> int:
-        return particles * (8 * self.outline.rows + 4)
+        return particles * (8 * self.outline.state_rows + 4)
 
     def start(self, theta: Floats, particles: int, key: Key, at: Start = BEGINNING) -> "ParticleFilters":
         tuning = Tuning(particles, get_args(Scheme).index(self.resampling), self.resample_below, self.matches)
@@ -61,7 +61,7 @@ class ParticleFactory(FilterFactory):
         if not time:
             return filters
         saved = Particles(arrays["states"], arrays["log_weights"])
-        expected = [("d", len(theta), self.outline.rows, particles), ("f", len(theta), particles)]
+        expected = [("d", len(theta), self.outline.state_rows, particles), ("f", len(theta), particles)]
         if [(array.dtype.char, *array.shape) for array in saved] != expected:
             raise ValueError("its particles do not fit its spec")  # and compiled code checks no bounds
         return replace(filters, has_observed=bool(arrays["has_observed"]), particles=saved)
@@ -89,12 +89,12 @@ class ParticleFilters(Filters):
         outline, count, observed = self.program.outline, self.tuning.particles, ~np.isnan(steps.values)
         size, length = len(self), len(observed)
         needed = _FILTERING | ({stage.EMIT, stage.RANK} if draws else set())
-        if outline.rows > len(outline.state_names) and not observed.all():
+        if outline.state_rows > len(outline.state_names) and not observed.all():
             needed.add(stage.EMIT)
         stages = self.program.link(needed)
         work = new_workspace(outline, stages, count)
         aside = new_workspace(outline, stages, max(count, draws)) if draws else work
-        after = Particles(np.empty((size, outline.rows, count)), np.empty((size, count), np.float32))
+        after = Particles(np.empty((size, outline.state_rows, count)), np.empty((size, count), np.float32))
         report = Report(
             log_likelihood_increments=np.zeros((size, length)),
             effective_particles=np.zeros(size),

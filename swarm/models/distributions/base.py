@@ -28,7 +28,7 @@ class Distribution(ABC):
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        for method in ("log_density", "cdf") if is_ours(cls) else ():
+        for method in ("draw", "log_density", "cdf", "moments") if is_ours(cls) else ():
             setattr(cls, method, library_formula(getattr(cls, method)))
 
     @abstractmethod
