@@ -7,12 +7,22 @@ from .evaluation.simulation import simulate
 from .io.reader import read_series
 from .learning.fitting import fit
 from .models.distributions.base import Distribution, Mixture
-from .models.distributions.bounded import Beta, Gamma, HalfNormal, LogNormal, Uniform
-from .models.distributions.counts import Bernoulli, NegativeBinomial, Poisson
+from .models.distributions.bounded import (
+    Beta,
+    Exponential,
+    Gamma,
+    HalfNormal,
+    InverseGamma,
+    LogNormal,
+    Uniform,
+)
+from .models.distributions.counts import Bernoulli, Binomial, Categorical, NegativeBinomial, Poisson
 from .models.distributions.real import LogGamma, Normal, SkewedT, StudentT, WrappedNormal
+from .models.distributions.restricted import Censored, Truncated, ZeroInflated
 from .models.functions import (
     atan2,
     cos,
+    draw,
     exp,
     floor,
     lgamma,
@@ -33,9 +43,10 @@ from .results.posterior import Posterior
 from .results.scores import Backtest
 
 __all__ = [
-    "Backtest", "Bernoulli", "Beta", "Client", "Distribution", "Forecast", "Gamma", "HalfNormal",
-    "InputError", "LogGamma", "LogNormal", "Mixture", "Model", "ModelError", "NegativeBinomial", "Normal",
-    "Poisson", "Posterior", "SkewedT", "Step", "StudentT", "Swarm", "SwarmError", "Uniform", "WrappedNormal",
-    "atan2", "backtest", "check_model", "cos", "exp", "fit", "floor", "lgamma", "log", "maximum", "minimum",
+    "Backtest", "Bernoulli", "Beta", "Binomial", "Categorical", "Censored", "Client", "Distribution",
+    "Exponential", "Forecast", "Gamma", "HalfNormal", "InputError", "InverseGamma", "LogGamma", "LogNormal",
+    "Mixture", "Model", "ModelError", "NegativeBinomial", "Normal", "Poisson", "Posterior", "SkewedT", "Step",
+    "StudentT", "Swarm", "SwarmError", "Truncated", "Uniform", "WrappedNormal", "ZeroInflated", "atan2",
+    "backtest", "check_model", "cos", "draw", "exp", "fit", "floor", "lgamma", "log", "maximum", "minimum",
     "normal_cdf", "pick", "prior", "read_series", "simulate", "sin", "sqrt", "standardise", "tanh", "where",
 ]  # fmt: skip

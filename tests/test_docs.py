@@ -50,8 +50,14 @@ def test_the_examples_run(page, tmp_path):
             run([*SHELLS[language], script.replace(ADDRESS, url)], tmp_path)
 
 
-def test_the_worked_example_runs(tmp_path):
-    assert "Sensor: passed" in run([sys.executable, ROOT / "examples" / "sensor.py"], tmp_path)
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [("sensor", "Sensor: passed"), ("arma", "mean"), ("switching", "a chance of"), ("sir", "0.95")],
+)
+def test_the_worked_examples_run(name, said, tmp_path):
+    assert said in run(
+        [sys.executable, "-W", "error::UserWarning", ROOT / "examples" / f"{name}.py"], tmp_path
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

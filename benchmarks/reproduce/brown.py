@@ -55,7 +55,7 @@ def run(setting: Setting, sizes: Sizes | None = None) -> Findings:
 def second_moments(values: Floats, size: int, *labels: int | str) -> Floats:
     """E[y²] of the step after each value, from `size` filters of `size` particles, with ρ = π."""
     plan, batch = plan_for("sv-taylor", size), as_batch(values)
-    space = plan.space(*batch)
+    space = plan.space(batch)
     theta = space.from_normal(sobol_normals(size, len(space.free), generator("brown", "theta", *labels)))
     filters = plan.factory.start(theta, size, derive_key("brown", *labels))
     moments = np.empty(len(values))

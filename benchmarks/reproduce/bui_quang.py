@@ -10,6 +10,7 @@ from benchmarks.reproduce.experiment import Findings, Setting
 from benchmarks.reproduce.filters import as_batch, filters_at, plan_for
 from swarm.evaluation.calibration import kolmogorov_smirnov, ljung_box
 from swarm.filters.particle.filters import ParticleFilters
+from swarm.filters.protocol import Steps
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import derive_key
 
@@ -81,6 +82,8 @@ def pits(filters: ParticleFilters, values: Floats, horizon: int) -> Floats:
         for index in range(len(simulated)):
             ahead = batch.part(filters.time, filters.time + horizon)
             key = derive_key(*filters.key, "forecast", index)
-            simulated[index] = filters.project(key, ahead.covariates, np.array([paths]), False)[1][0, -1]
+            simulated[index] = filters.project(key, Steps.unseen(ahead.covariates), np.array([paths]), False)[
+                1
+            ][0, -1]
             filters, _ = filters.advance(ahead)
     return (simulated < values[horizon::horizon, np.newaxis]).mean(axis=1)

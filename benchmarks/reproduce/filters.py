@@ -35,7 +35,7 @@ def plan_for(model: str, particles: int, name: str = "BPF", **spec: Any) -> Plan
 
 
 def as_batch(values: Floats) -> Steps:
-    return Steps(np.asarray(values, float), np.empty((len(values), 0)))
+    return Steps.evenly(np.asarray(values, float))
 
 
 def after_unseen_start(values: Floats) -> Steps:
@@ -51,4 +51,4 @@ def filters_at(plan: Plan, parameters: Mapping[str, float], count: int, *labels:
 
 def posterior_task(plan: Plan, batch: Steps, *labels: int | str) -> LearningTask:
     """For the samplers. It runs in the calling thread."""
-    return LearningTask(ThreadEngine(1), plan, plan.space(*batch), batch, BEGINNING, labels)
+    return LearningTask(ThreadEngine(1), plan, plan.space(batch), batch, BEGINNING, labels)

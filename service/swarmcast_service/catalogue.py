@@ -25,7 +25,7 @@ def describe_models() -> list[dict[str, Any]]:
 
 def _described(name: str, model: type[Model]) -> dict[str, Any]:
     """A docstring's first paragraph is the description, and the lines after it are the equations."""
-    traced, covariates = trace_with_enough_covariates(model)
+    traced = trace_with_enough_covariates(model)
     description, _, equations = inspect.cleandoc(model.__doc__ or "").partition("\n\n")
     return {
         "name": name,
@@ -33,7 +33,7 @@ def _described(name: str, model: type[Model]) -> dict[str, Any]:
         "equations": equations.splitlines(),
         "parameters": {name: _in_words(parameter) for name, parameter in declared_parameters(model).items()},
         "state": list(traced.state_names),
-        "methods": supported_methods(model, covariates),
+        "methods": supported_methods(traced),
         "covariates": traced.step.reads_covariates,
     }
 

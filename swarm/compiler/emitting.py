@@ -1,15 +1,30 @@
-"""The third pass: expressions are written out as loops over particles."""
+"""The third pass: expressions are written out as source code.
 
-import math
+A small stage becomes one loop over the particles. A large one, as of a long vector, becomes a table of
+operations on whole rows, with a short program to go through it, so that its size costs no compiling.
+"""
+
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from swarm.compiler.expression import Expression, operands_first
-from swarm.compiler.inputs import TracedNoise, cell
+import numpy as np
+
+from swarm.compiler.expression import Expression, Place, operands_first
+from swarm.compiler.inputs import TracedNoise
 from swarm.compiler.operations import OPERATIONS, ROW_FUNCTIONS
 from swarm.compiler.simplifying import simplify
 
-HEADER = "def stage(count, stride, scalars, parents, states, normals, uniforms, scratch, singles, out):"
+HEADER = (
+    "def stage(count, stride, scalars, parents, states, normals, uniforms, scratch, singles, out, table):"
+)
+MOST_STATEMENTS, MOST_ROWS = 400, 24  # of a stage that is one loop
+MOST_OPERANDS = 5
+ENTRY = 3 + MOST_OPERANDS  # in a table: the operation, whether particles differ, the result and the operands
+_TABLE_INPUTS = {f"at{j}": f"int(table[k + {3 + j}]) * stride" for j in range(MOST_OPERANDS)} | {
+    "number": "table[k + 3]",
+    "first": "scratch[to]",
+}
 
 
 class Stage(NamedTuple):
@@ -19,6 +34,7 @@ class Stage(NamedTuple):
     normals: int
     uniforms: int
     scratch: int
+    table: bytes  # of doubles
 
 
 def write_stage(
@@ -30,32 +46,82 @@ def write_stage(
 ) -> Stage:
     """A stage that fills the rows of `states` and `out`, and returns whether it applied to this step.
 
-    Equal subexpressions are computed once, and those that all particles share are computed before the loops.
+    Equal subexpressions are computed once, and those that all particles share are computed once for all.
     """
-    names, simplest = _Names(), simplify([applies, *states, *out])
-    guard, *results = map(names.of, simplest)
-    cells = [cell(buffer, i) for buffer, rows in (("states", states), ("out", out)) for i in range(len(rows))]
-    stores = [_Statement(target, name, (name,)) for target, name in zip(cells, results, strict=True)]
-    scratch: dict[str, int] = {}
-    lines = [
-        *map(str, names.shared),
-        f"if {guard} == 0.0:",
-        "    return 0.0",
-        *_loops([*names.per_particle, *stores], scratch),
-        "return 1.0",
+    program, noise = _Program(), noise or TracedNoise()
+    guard, *results = simplify([applies, *states, *out])
+    program.statements.append(_Statement("guard", "guard", (program.name(guard),), False))
+    places = [
+        Place(buffer, i) for buffer, rows in (("states", states), ("out", out)) for i in range(len(rows))
     ]
-    noise = noise or TracedNoise()
-    return Stage("\n    ".join([HEADER, *lines]) + "\n", noise.normals, noise.uniforms, len(scratch))
+    for place, result in zip(places, results, strict=True):
+        program.statements.append(_Statement(_cell(place), "write", (program.name(result),), True, place))
+    statements = program.statements
+    is_small = (
+        len(statements) <= MOST_STATEMENTS and sum(s.varies for s in statements if s.place) <= MOST_ROWS
+    )
+    lines, scratch, table = _as_loop(statements) if is_small else _as_table(statements)
+    source = "\n    ".join([HEADER, *lines, "return 1.0"]) + "\n"
+    return Stage(source, noise.normals, noise.uniforms, scratch, np.array(table, float).tobytes())
 
 
 class _Statement(NamedTuple):
     target: str
-    source: str
-    reads: tuple[str, ...]
-    for_row: str | None = None  # a function that computes it for all particles at once
+    operation: str
+    reads: tuple[str, ...]  # variables and literals
+    varies: bool
+    place: Place | None = None  # that it reads or writes
 
-    def __str__(self) -> str:
-        return f"{self.target} = {self.source}"
+    @property
+    def source(self) -> str:
+        if self.operation == "read" and self.place:
+            return f"np.float64({_cell(self.place)})"
+        return OPERATIONS.get(self.operation, "{0}").format(*self.reads)
+
+    @property
+    def for_row(self) -> str | None:
+        """A function that computes it for all particles at once."""
+        return ROW_FUNCTIONS.get(self.operation)
+
+
+def _cell(place: Place) -> str:
+    return (
+        f"scalars[{place.row}]" if place.buffer == "scalars" else f"{place.buffer}[{place.row} * stride + i]"
+    )
+
+
+class _Program:
+    """Gives each distinct expression a variable, and collects the statements that define them."""
+
+    def __init__(self) -> None:
+        self.statements: list[_Statement] = []
+        self._by_meaning: dict[tuple[Any, ...], str] = {}
+        self._by_identity: dict[int, str] = {}
+
+    def name(self, value: Any) -> str:
+        """The variable or literal that holds `value`."""
+        for node in operands_first(value, self._by_identity):
+            reads = tuple(map(self._spelling, node.operands))
+            if (meaning := (node.operation, node.place, *reads)) not in self._by_meaning:
+                self._by_meaning[meaning] = variable = f"v{len(self._by_meaning)}"
+                self.statements.append(
+                    _Statement(variable, node.operation, reads, node.per_particle, node.place)
+                )
+            self._by_identity[id(node)] = self._by_meaning[meaning]
+        return self._spelling(value)
+
+    def _spelling(self, value: Any) -> str:
+        return self._by_identity[id(value)] if isinstance(value, Expression) else repr(float(value))
+
+
+def _as_loop(statements: list[_Statement]) -> tuple[list[str], int, list[float]]:
+    scratch: dict[str, int] = {}
+    lines = [f"{statement.target} = {statement.source}" for statement in statements if not statement.varies]
+    # Writes come last, where they cannot stand between a loop's reads.
+    in_loop = sorted(
+        (s for s in statements if s.varies), key=lambda statement: statement.operation == "write"
+    )
+    return [*lines, "if guard == 0.0:", "    return 0.0", *_loops(in_loop, scratch)], len(scratch), []
 
 
 def _loops(statements: list[_Statement], scratch: dict[str, int]) -> Iterator[str]:
@@ -74,44 +140,65 @@ def _loops(statements: list[_Statement], scratch: dict[str, int]) -> Iterator[st
             if statement.target in wanted_later and not statement.reads:
                 waiting[statement.target] = statement.source
             elif statement.target in wanted_later:
-                waiting[statement.target] = cell(
-                    "scratch", scratch.setdefault(statement.target, len(scratch))
+                waiting[statement.target] = _cell(
+                    Place("scratch", scratch.setdefault(statement.target, len(scratch)))
                 )
                 yield f"    {waiting[statement.target]} = {statement.target}"
         if last.for_row:
             yield f"{last.for_row}(scratch, {scratch[last.target]} * stride, singles, count)"
 
 
-class _Names:
-    """Gives each distinct expression a variable, and collects the statements that define them."""
+def _as_table(statements: list[_Statement]) -> tuple[list[str], int, list[float]]:
+    """A value has a row of `scratch` while it is needed. A shared one is worked out in the first cell."""
+    uses = Counter(name for statement in statements for name in statement.reads)
+    spread = {name for statement in statements if statement.varies for name in statement.reads}
+    sources: dict[str, int] = {}
+    rows: dict[str, int] = {}
+    free: list[int] = []
+    table: list[float] = []
 
-    def __init__(self) -> None:
-        self.shared: list[_Statement] = []
-        self.per_particle: list[_Statement] = []
-        self._by_source: dict[tuple[str, ...], str] = {}
-        self._by_identity: dict[int, str] = {}
+    def add(source: str, varies: bool, result: int, *operands: float) -> None:
+        entry = [sources.setdefault(source, len(sources)), varies, result, *operands]
+        table.extend(entry + [0] * (ENTRY - len(entry)))
 
-    def of(self, value: Any) -> str:
-        """The variable or literal that holds `value`."""
-        for expression in operands_first(value, self._by_identity):
-            self._define(expression)
-        return self._spelling(value)
+    def new_row(name: str) -> int:
+        rows[name] = free.pop() if free else len(rows)
+        return rows[name]
 
-    def _define(self, expression: Expression) -> None:
-        reads = tuple(map(self._spelling, expression.operands))
-        key = (expression.operation, *reads)
-        if key not in self._by_source:
-            self._by_source[key] = variable = f"v{len(self._by_source)}"
-            source = OPERATIONS[expression.operation].format(*reads) if reads else expression.operation
-            for_row = ROW_FUNCTIONS.get(expression.operation) if expression.per_particle else None
-            statement = _Statement(variable, source, reads, for_row)
-            (self.per_particle if expression.per_particle else self.shared).append(statement)
-        self._by_identity[id(expression)] = self._by_source[key]
+    for statement in statements:
+        target, operation, reads, varies, place = statement
+        for literal in sorted(set(reads) - rows.keys()):
+            add("scratch[to + i] = number", literal in spread, new_row(literal), float(literal))
+        operands, cells = [rows[name] for name in reads], [f"scratch[at{j} + i]" for j in range(len(reads))]
+        if operation == "guard":
+            add("if scratch[at0] == 0.0: return 0.0", False, 0, *operands)
+        elif operation == "write" and place:
+            add(f"{place.buffer}[to + i] = scratch[at0 + i]", True, place.row, *operands)
+        elif place:
+            source = f"{place.buffer}[at0 + i]" if varies else "scalars[at0 // stride]"
+            add(f"scratch[to + i] = {source}", varies, new_row(target), place.row)
+        else:
+            add(
+                f"scratch[to + i] = {OPERATIONS[operation].format(*cells)}",
+                varies,
+                new_row(target),
+                *operands,
+            )
+        if target in spread and not varies:
+            add("scratch[to + i] = first", True, rows[target])
+        uses.subtract(reads)
+        free += [rows.pop(name) for name in dict.fromkeys(reads) if not uses[name]]
 
-    def _spelling(self, value: Any) -> str:
-        if isinstance(value, Expression):
-            return self._by_identity[id(value)]
-        number = float(value)
-        if math.isfinite(number):
-            return repr(number)
-        return "math.nan" if math.isnan(number) else "math.inf" if number > 0 else "-math.inf"
+    # In a fixed order, so that tables of the same operations share their machine code.
+    lines, order = [f"for k in range(1, int(table[0]), {ENTRY}):"], sorted(sources)
+    lines += ["    width, to = count if table[k + 1] else 1, int(table[k + 2]) * stride"]
+    for number, source in enumerate(order):
+        needed = [f"{name} = {value}" for name, value in _TABLE_INPUTS.items() if name in source]
+        body = [*needed, "for i in range(width):", f"    {source}"]
+        lines += [
+            f"    {'elif' if number else 'if'} table[k] == {number}:",
+            *(f"        {line}" for line in body),
+        ]
+    numbers = {sources[source]: number for number, source in enumerate(order)}
+    table[::ENTRY] = [numbers[int(code)] for code in table[::ENTRY]]
+    return lines, len(rows) + len(free), [len(table), *table]

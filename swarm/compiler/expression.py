@@ -1,18 +1,21 @@
 """The graph that the passes work on: stand-ins for numbers, which record the arithmetic done to them."""
 
 import math
-from collections.abc import Callable, Container, Iterable, Iterator
+import sys
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from functools import partial
 from numbers import Real
 from operator import attrgetter
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from swarm.compiler.operations import OPERATIONS
 from swarm.models import functions
-from swarm.models.operations import Symbol, apply, library_formula
+from swarm.models.operations import Line, Symbol, apply, calling_line, exactly, library_formula
+
+__passes_calls_on__ = True
 
 decide_branch: ContextVar[Callable[["Expression"], bool]] = ContextVar("decide_branch")
 
@@ -21,8 +24,17 @@ NO_INDEX = (
     "a value that changes while filtering cannot be an index, a key or a loop's length. "
     "To look it up in a table, use pick(table, index)"
 )
-_CONDITIONS = {"less", "less_equal", "equal", "logical_and", "logical_or", "logical_not"}
-_PYTHON_OPERATORS = {"add", "subtract", "multiply", "divide", "remainder", "power", "equal"}
+_CONDITIONS = {"less", "less_equal", "equal", "logical_and", "logical_or", "logical_xor", "logical_not"}
+# The operations that jump, and how many of their operands say where.
+_JUMPS = dict.fromkeys([*_CONDITIONS, "floor", "rint", "floor_divide", "remainder"], 2) | {"where": 1}
+_PYTHON_OPERATORS = {"add", "subtract", "multiply", "divide", "floor_divide", "remainder", "power", "equal"}
+
+
+class Place(NamedTuple):
+    """Where compiled code finds an input: a slot of `scalars`, or a row of one of the particles' buffers."""
+
+    buffer: str
+    row: int
 
 
 def _operator(operation: str, reflected: bool = False) -> Any:
@@ -35,15 +47,18 @@ def _operator(operation: str, reflected: bool = False) -> Any:
 
 
 class Expression(Symbol):
-    """An operation on other expressions and floats or, with no operands, the source of an input."""
+    """An operation on other expressions and floats or, with a place instead, an input."""
 
-    __slots__ = ("operands", "operation", "per_particle", "written")
+    __slots__ = ("is_exact", "line", "operands", "operation", "per_particle", "place", "written")
 
-    def __init__(self, operation: str, operands: tuple[Any, ...] = (), *, per_particle: bool = False) -> None:
+    def __init__(self, operation: str, operands: tuple[Any, ...] = (), place: Place | None = None) -> None:
         self.operation = operation
         self.operands = operands
-        self.per_particle: bool = per_particle or any(map(varies, operands))
+        self.place = place
+        self.per_particle: bool = place.buffer != "scalars" if place else any(map(varies, operands))
         self.written = operation, operands  # as the user wrote it, which is what a fingerprint goes by
+        self.line: Line | None = None
+        self.is_exact = False
 
     def record(self, operation: str, operands: tuple[Any, ...]) -> Any:
         if not all(isinstance(operand, Expression | Real | np.bool_) for operand in operands):
@@ -56,25 +71,45 @@ class Expression(Symbol):
                 return if_true if condition else if_false
             case "where", _, a, b if a is b or (isinstance(a, float) and isinstance(b, float) and a == b):
                 return a
-        return Expression(operation, operands)
+        result = Expression(operation, operands)
+        result.line = calling_line(sys._getframe())
+        if result.line:
+            exactly(*operands[: _JUMPS.get(operation, 0)])
+        return result
 
     def written_as(self, function: str, arguments: tuple[Any, ...]) -> Any:
-        same = Expression(self.operation, self.operands, per_particle=self.per_particle)
-        same.written = function, arguments
+        same = Expression(self.operation, self.operands, self.place)
+        same.written, same.line, same.is_exact = (function, arguments), self.line, self.is_exact
         return same
+
+    def keep_exact(self) -> list[Place]:
+        """Gives the inputs that it newly reaches. It stops at a draw, whose last bit nobody can foresee."""
+        pending, reached = [self], []
+        while pending:
+            if (
+                isinstance(node := pending.pop(), Expression)
+                and not node.is_exact
+                and node.written[0] != "draw"
+            ):
+                node.is_exact = True
+                pending += node.operands
+                reached += [node.place] if node.place else []
+        return reached
 
     __add__ = __radd__ = _operator("add")
     __mul__ = __rmul__ = _operator("multiply")
     __sub__, __rsub__ = _operator("subtract"), _operator("subtract", reflected=True)
     __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", reflected=True)
     __pow__, __rpow__ = _operator("power"), _operator("power", reflected=True)
-    __floordiv__, __mod__ = _operator("floor_divide"), _operator("remainder")
+    __floordiv__, __rfloordiv__ = _operator("floor_divide"), _operator("floor_divide", reflected=True)
+    __mod__, __rmod__ = _operator("remainder"), _operator("remainder", reflected=True)
     __neg__, __abs__ = _operator("negative"), _operator("absolute")
     __lt__, __gt__ = _operator("less"), _operator("less", reflected=True)
     __le__, __ge__ = _operator("less_equal"), _operator("less_equal", reflected=True)
     __eq__ = _operator("equal")
     __and__ = __rand__ = _operator("logical_and")
     __or__ = __ror__ = _operator("logical_or")
+    __xor__ = __rxor__ = _operator("logical_xor")
     __invert__ = _operator("logical_not")
 
     def __pos__(self) -> Any:
@@ -83,8 +118,12 @@ class Expression(Symbol):
     def __ne__(self, other: Any) -> Any:
         return ~(self == other)
 
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
+
     def __round__(self, digits: int = 0) -> Any:
-        return apply("rint", self * 10**digits) / 10**digits
+        exactly(rounded := apply("rint", self * 10**digits) / 10**digits)
+        return rounded
 
     def __getattr__(self, name: str) -> Any:
         """On an array of expressions, NumPy computes `np.exp` by calling each one's `exp`."""
@@ -96,6 +135,7 @@ class Expression(Symbol):
         decide = decide_branch.get(None)
         if decide is None:
             raise TypeError("only a model's own methods can use `if`. Use where(condition, a, b) here")
+        self.keep_exact()
         return decide(self)
 
     def __float__(self) -> NoReturn:
@@ -146,6 +186,24 @@ def operands_first(
             yield pending.pop()
 
 
+def nodes_of(*values: Any) -> Iterator[Expression]:
+    """Each distinct expression in the values, after those it is made of."""
+    done: set[int] = set()
+    for value in values:
+        for node in operands_first(value, done):
+            done.add(id(node))
+            yield node
+
+
+def evaluate(value: Any, inputs: Mapping[Place, Any]) -> Any:
+    """By NumPy, for checks that should not have to wait for the compiler."""
+    known: dict[int, Any] = {}
+    for node in nodes_of(value):
+        operands = (known.get(id(operand), operand) for operand in node.operands)
+        known[id(node)] = inputs[node.place] if node.place else apply(node.operation, *operands)
+    return known.get(id(value), value)
+
+
 def _is_condition(value: Any) -> bool:
     if not isinstance(value, Expression):
         return value in (0, 1)
@@ -154,12 +212,10 @@ def _is_condition(value: Any) -> bool:
 
 
 def _clip(x: float, low: float | None, high: float | None) -> float:
-    above = functions.maximum(x, -math.inf if low is None else low)
-    return functions.minimum(above, math.inf if high is None else high)
+    return functions.clip(x, -math.inf if low is None else low, math.inf if high is None else high)
 
 
 _FORMULAS: dict[str, Callable[..., Any]] = {
-    "tanh": functions.tanh,
     "isfinite": functions.is_finite,
     "logaddexp": functions.log_add_exp,
     "ndtr": functions.normal_cdf,
@@ -176,14 +232,9 @@ _FORMULAS: dict[str, Callable[..., Any]] = {
     "trunc": lambda x: functions.where(x < 0, -functions.floor(-x), functions.floor(x)),
     "ceil": lambda x: -functions.floor(-x),
     "isnan": lambda x: x != x,
-    "hypot": lambda a, b: functions.sqrt(a * a + b * b),
     "arctan": lambda x: functions.atan2(x, 1),
-    "sinh": lambda x: (functions.exp(x) - functions.exp(-x)) / 2,
-    "cosh": lambda x: (functions.exp(x) + functions.exp(-x)) / 2,
     "logarithm": lambda x, base=math.e: functions.log(x) / functions.log(base),
-    "log2": lambda x: functions.log(x) / math.log(2),
-    "log10": lambda x: functions.log(x) / math.log(10),
-    "erf": lambda x: 1 - apply("erfc", x),
+    "exp2": lambda x: 2**x,
     "expit": lambda x: 1 / (1 + functions.exp(-x)),
 }
 # What a model may call of NumPy and SciPy, by name.

@@ -4,7 +4,7 @@ Constants and helper functions count. Comments, the names of variables and the c
 """
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -14,23 +14,38 @@ from swarm.compiler.expression import Expression, operands_first
 from swarm.compiler.inputs import VALUE, TracedNoise
 from swarm.compiler.tracing import SIGNATURES, TracedModel
 from swarm.errors import ModelError
-from swarm.models.distributions.base import Distribution, is_ours
-from swarm.models.model import Model
+from swarm.models.distributions.base import Distribution, arguments_of, is_ours
+from swarm.models.model import Parameter
+from swarm.models.priors import DependentPrior, Prior
 
 
-def fingerprint_methods(model: type[Model], covariates: Sequence[str], *also: object) -> str:
-    traced = TracedModel(model, covariates)
-    return _hashed(*also, *((name, _of_method(traced, name)) for name in SIGNATURES if traced.has(name)))
+def fingerprint(traced: TracedModel, parameters: Mapping[str, Parameter], zero_run: int | None) -> str:
+    priors = [(name, _of_prior(traced, entry.default), entry.follows) for name, entry in parameters.items()]
+    return _hashed(
+        priors, zero_run, *((name, _of_method(traced, name)) for name in SIGNATURES if traced.has(name))
+    )
+
+
+def _of_prior(traced: TracedModel, prior: Prior | float | str) -> str:
+    return (
+        digest(traced.rebinder(prior.law)(traced.instance))
+        if isinstance(prior, DependentPrior)
+        else str(prior)
+    )
 
 
 def _of_method(traced: TracedModel, method: str) -> str | None:
     """None for an optional method that is faulty, which does no harm until a filter needs it."""
     try:
         with traced.explained(method):
-            first, second = (_Digests().of(traced.call(method)) for _ in range(2))
+            first, second = (digest(traced.run(method).result) for _ in range(2))
     except ModelError:
         return None
     return first if first == second else None
+
+
+def digest(value: Any) -> str:
+    return _Digests().of(value)
 
 
 class _Digests:
@@ -43,7 +58,9 @@ class _Digests:
             self._remember(node, _hashed(node.written[0], self.of(node.written[1])))
         if isinstance(value, Distribution) and id(value) not in self._known:
             kind = type(value)
-            self._remember(value, _hashed(is_ours(kind) and kind.__name__, self.of([*vars(value).values()])))
+            self._remember(
+                value, _hashed(is_ours(kind) and kind.__name__, self.of([*arguments_of(value).values()]))
+            )
             if not is_ours(kind):
                 formulas = [_if_it_works(value.draw, TracedNoise()), _if_it_works(value.moments)]
                 formulas += [_if_it_works(formula, VALUE) for formula in (value.log_density, value.cdf)]

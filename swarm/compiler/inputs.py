@@ -1,41 +1,34 @@
 """What a compiled stage can read, as expressions. This is the layout that the filter loop fills.
 
-`scalars` holds the observation, the step's index, the covariates and then θ. The other buffers hold
-rows of `stride` particles. `parents` are the states before the step, and their row after the last
-component is each particle's previous observation.
+`scalars` holds the observation, the step's index, the time elapsed, the covariates and then θ. The other
+buffers hold rows of `stride` particles. `parents` are the states before the step, and their rows after
+the last component are each particle's past observations, the latest first.
 """
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
-from swarm.compiler.expression import Expression
+from swarm.compiler.expression import Expression, Place
 
-VALUE_SLOT, INDEX_SLOT, FIRST_COVARIATE_SLOT = range(3)
-
-
-def _scalar(slot: int, *name: Any) -> Any:
-    return Expression(f"scalars[{slot}]").written_as("input", name)
+VALUE_SLOT, INDEX_SLOT, ELAPSED_SLOT, FIRST_COVARIATE_SLOT = range(4)
+LONGEST_LAG = 10_000
 
 
-def cell(buffer: str, row: int) -> str:
-    return f"{buffer}[{row} * stride + i]"
-
-
-def _particles(buffer: str, row: int, spelling: str = "{}") -> Any:
-    source = spelling.format(cell(buffer, row))
-    return Expression(source, per_particle=True).written_as("input", (buffer, row))
+def _input(buffer: str, row: int, *name: Any) -> Any:
+    return Expression("read", place=Place(buffer, row)).written_as("input", name or (buffer, row))
 
 
 def rows(buffer: str, count: int) -> tuple[Any, ...]:
-    return tuple(_particles(buffer, row) for row in range(count))
+    return tuple(_input(buffer, row) for row in range(count))
 
 
 def parameters(names: Sequence[str], covariates: int) -> dict[str, Any]:
     slots = enumerate(names, start=FIRST_COVARIATE_SLOT + covariates)
-    return {name: _scalar(slot, "theta", name) for slot, name in slots}
+    return {name: _input("scalars", slot, "theta", name) for slot, name in slots}
 
 
-VALUE: float = _scalar(VALUE_SLOT, "value")
+VALUE: float = _input("scalars", VALUE_SLOT, "value")
 
 
 class _Covariates(tuple[float, ...]):
@@ -51,12 +44,13 @@ class TracedStep:
     """A `Step` that notes what the model asks of it."""
 
     def __init__(self, covariates: Sequence[str]) -> None:
-        self.index: float = _scalar(INDEX_SLOT, "index")
+        self.index: float = _input("scalars", INDEX_SLOT, "index")
+        self.elapsed: float = _input("scalars", ELAPSED_SLOT, "elapsed")
         slots = enumerate(covariates, start=FIRST_COVARIATE_SLOT)
-        self._covariates = _Covariates(_scalar(slot, "covariate", name) for slot, name in slots)
+        self._covariates = _Covariates(_input("scalars", slot, "covariate", name) for slot, name in slots)
         self.state_dimension = 0
         self.reads_covariates = False
-        self.reads_previous = False
+        self.lags = 0
 
     @property
     def covariates(self) -> Sequence[float]:
@@ -65,8 +59,15 @@ class TracedStep:
 
     @property
     def previous(self) -> float:
-        self.reads_previous = True
-        return _particles("parents", self.state_dimension).written_as("input", ("previous",))
+        return self.lag(1)
+
+    def lag(self, k: int) -> float:
+        if not (isinstance(k, Integral) and 1 <= k <= LONGEST_LAG):
+            raise TypeError(f"step.lag takes a fixed whole number from 1 to {LONGEST_LAG:,}")
+        self.lags = max(self.lags, int(k))
+        return _input(
+            "parents", self.state_dimension + int(k) - 1, *(("previous",) if k == 1 else ("lag", k))
+        )
 
 
 class TracedNoise:
@@ -78,8 +79,8 @@ class TracedNoise:
 
     def normal(self) -> float:
         self.normals += 1
-        return _particles("normals", self.normals - 1, "np.float64({})")
+        return _input("normals", self.normals - 1)
 
     def uniform(self) -> float:
         self.uniforms += 1
-        return _particles("uniforms", self.uniforms - 1, "np.float64({})")
+        return _input("uniforms", self.uniforms - 1)

@@ -19,9 +19,8 @@ from swarm.compiler.operations import NAMESPACE
 from swarm.numerics.jit import OPTIONS, cache_folder, caching
 
 _DOUBLES, _SINGLES = types.CPointer(types.float64), types.CPointer(types.float32)
-_SIGNATURE = types.float64(
-    types.int64, types.int64, _DOUBLES, _DOUBLES, _DOUBLES, _SINGLES, _SINGLES, _DOUBLES, _SINGLES, _DOUBLES
-)
+_INPUTS = _DOUBLES, _DOUBLES, _DOUBLES, _SINGLES, _SINGLES
+_SIGNATURE = types.float64(types.int64, types.int64, *_INPUTS, _DOUBLES, _SINGLES, _DOUBLES, _DOUBLES)
 
 _compiled: dict[str, Any] = {}
 _compiling = threading.Lock()

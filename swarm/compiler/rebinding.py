@@ -17,7 +17,10 @@ import numpy as np
 import swarm
 from swarm.compiler.expression import NUMPY_EQUIVALENTS, Expression
 from swarm.models import builtin, functions
-from swarm.models.model import Model
+from swarm.models.model import Model, Parameter, VectorParameter
+from swarm.models.operations import Line, calling_line
+
+__passes_calls_on__ = True
 
 _NUMPY_NAMES = {"pow": "power", "atan": "arctan", "atan2": "arctan2", "lgamma": "gammaln", "log": "logarithm"}
 _LEFT_ALONE = {swarm.__name__, "numpy", "scipy", "numba", "pandas", *sys.stdlib_module_names}
@@ -60,7 +63,7 @@ class Rebinder:
     """Gives equivalents that work on expressions. It copies a function once, which ends any recursion."""
 
     def __init__(self) -> None:
-        self._copies: dict[FunctionType, FunctionType] = {}
+        self.copies: dict[FunctionType, FunctionType] = {}
         self._class_cells: list[CellType] = []
 
     def __call__(self, value: Any) -> Any:
@@ -76,10 +79,10 @@ class Rebinder:
             return property(self(value.func))
         if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
             return self(value.py_func)
-        if isinstance(value, ModuleType) and _is_users(value.__name__):
+        if isinstance(value, ModuleType) and is_users(value.__name__):
             return _ReboundModule(value, self)
-        if isinstance(value, FunctionType) and _is_users(value.__module__):
-            return self._copies.get(value) or self._copy(value)
+        if isinstance(value, FunctionType) and is_users(value.__module__):
+            return self.copies.get(value) or self._copy(value)
         return value
 
     def hierarchy(self, model: type, root: type) -> type:
@@ -98,12 +101,12 @@ class Rebinder:
         return copy
 
     def _copy(self, function: FunctionType) -> FunctionType:
-        namespace, code = _BUILTINS | function.__globals__, function.__code__
+        namespace, code = _BUILTINS | function.__globals__ | {"__traced__": True}, function.__code__
         cells = tuple(CellType() for _ in code.co_freevars)
         copy = FunctionType(code, namespace, function.__name__, function.__defaults__, cells)
         copy.__kwdefaults__ = function.__kwdefaults__
-        self._copies[function] = copy
-        for name in set(_names_in(code)) & function.__globals__.keys():
+        self.copies[function] = copy
+        for name in set(names_in(code)) & function.__globals__.keys():
             namespace[name] = self(namespace[name])
         for name, cell, original in zip(code.co_freevars, cells, function.__closure__ or (), strict=True):
             cell.cell_contents = self(original.cell_contents)
@@ -120,30 +123,45 @@ class _ReboundModule:
         return self.__rebind(getattr(self.__module, name))
 
 
-def _is_users(module: str | None) -> bool:
+def is_users(module: str | None) -> bool:
     """The built-in models count as a user's: they get no treatment of their own."""
     return str(module).partition(".")[0] not in _LEFT_ALONE or str(module).startswith(builtin.__name__)
 
 
-def _names_in(code: CodeType) -> Iterator[str]:
+def names_in(code: CodeType) -> Iterator[str]:
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names_in(constant)
+            yield from names_in(constant)
 
 
-def stand_in(model: type[Model], theta: Mapping[str, Any]) -> Model:
-    """An instance of the model whose parameters are expressions."""
-    # As properties, the parameters survive the __init__ of a dataclass, which would reset them.
-    members = {name: property(lambda _, value=value: value, lambda *_: None) for name, value in theta.items()}  # type: ignore[misc]
-    kind = type(model.__name__, (Rebinder().hierarchy(model, Model),), members)
+def stand_in(
+    model: type[Model], theta: Mapping[str, Any], rebind: Rebinder
+) -> tuple[Model, list[tuple[str, Line | None]]]:
+    """An instance of the model whose parameters are expressions, and those that its __init__ assigned."""
+    assigned = []
+
+    def parameter(name: str) -> property:
+        def assign(_: Model, value: object) -> None:
+            # The __init__ of a dataclass assigns each field its own declaration.
+            if value is not getattr(model, name) and value is not theta[name]:
+                assigned.append((name, calling_line(sys._getframe())))
+
+        return property(lambda _: theta[name], assign)
+
+    kind = type(model.__name__, (rebind.hierarchy(model, Model),), {name: parameter(name) for name in theta})
     try:
         inspect.signature(kind).bind()
     except TypeError:
         raise TypeError("it cannot take arguments. Use class attributes, or prior(...)") from None
     instance: Model = kind()
     kind.__setattr__ = _refuse_assignment  # type: ignore[method-assign, assignment]
-    return instance
+    late = [name for name, value in vars(instance).items() if isinstance(value, Parameter | VectorParameter)]
+    if late:
+        raise TypeError(
+            f"self.{late[0]} is declared too late. Write {late[0]} = prior(...) in the class's body"
+        )
+    return instance, assigned
 
 
 def _refuse_assignment(_: Model, name: str, value: object) -> NoReturn:

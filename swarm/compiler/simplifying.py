@@ -1,13 +1,17 @@
 """The second pass: cheaper ways to write a formula.
 
-Seeing the whole of it is what lets `Normal(0, exp(x / 2))` cost one exp and no log.
+Seeing the whole of it is what lets `Normal(0, exp(x / 2))` cost one exp and no log. The rewrites
+change the last bits, so they leave alone whatever a user's `floor` or comparison depends on.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from swarm.compiler.expression import Expression, operands_first, varies
 from swarm.models.operations import apply
+
+_EXACT = {name: f"exact_{name}" for name in ("exp", "log", "log1p")} | {"standardise": "divide"}
 
 
 def simplify(values: Sequence[float]) -> list[float]:
@@ -20,7 +24,9 @@ def simplify(values: Sequence[float]) -> list[float]:
             if node.operands:
                 result = apply(node.operation, *(simplest.get(id(part), part) for part in node.operands))
             is_new = isinstance(result, Expression) and result.operands and id(result) not in simplest
-            if is_new and (cheaper := _cheaper(result.operation, *result.operands)) is not None:
+            if is_new and node.is_exact:
+                result.operation = _EXACT.get(result.operation, result.operation)
+            elif is_new and (cheaper := _cheaper(result.operation, *result.operands)) is not None:
                 result = of(cheaper)
             simplest[id(node)] = simplest[id(result)] = result
             met.append((node, result))
@@ -55,6 +61,11 @@ def _cheaper(operation: str, first: Any, second: Any = None, *_: Any) -> Any:
             return 0.5 * apply("log", first.operands[0])
         case "sqrt" if parts := _as_exponential(first):
             return apply("sqrt", parts[0]) * apply("exp", 0.5 * parts[1])
+        case "log2" | "log10":
+            return apply("log", first) / math.log(int(operation.removeprefix("log")))
+        case "tanh":
+            near_zero = first - first * first * first / 3
+            return apply("where", abs(first) < 1e-3, near_zero, 1 - 2 / (apply("exp", 2 * first) + 1))
         case "power" if _equals(second, 0.5):
             return apply("sqrt", first)
         case "power" if _equals(second, 2):

@@ -11,6 +11,8 @@ from swarm.core.pooling import standard_error
 from swarm.core.update import average
 from swarm.errors import InputError
 from swarm.filters.protocol import INDEPENDENT_RUNS
+from swarm.models.model import grouped
+from swarm.models.state import StateShape
 from swarm.numerics.arrays import Floats
 from swarm.numerics.weighted import normalise
 
@@ -46,7 +48,8 @@ def expectation(swarm: FrozenSwarm, function: Callable[[Any, Theta], Any], norma
         shares = normalise(log_weights[index].astype(float))
         components = states[index, : len(outline.state_names)][:, shares > 0]
         theta = Theta(zip(outline.parameter_names, members.generation.theta[index].tolist(), strict=True))
-        values, shares = _evaluate(function, components, theta), shares[shares > 0]
+        theta.update(grouped(theta))
+        values, shares = _evaluate(function, outline.state, components, theta), shares[shares > 0]
         means[index] = mean = shares @ values
         runs = np.array_split(shares * (values - mean), INDEPENDENT_RUNS)
         errors[index] = sum(run.sum() ** 2 for run in runs) * INDEPENDENT_RUNS / (INDEPENDENT_RUNS - 1)
@@ -59,9 +62,11 @@ def expectation(swarm: FrozenSwarm, function: Callable[[Any, Theta], Any], norma
     return Estimate(value, standard_error(equal, ratios * means - value, ratios**2 * errors))
 
 
-def _evaluate(function: Callable[[Any, Theta], Any], components: Floats, theta: Theta) -> Floats:
+def _evaluate(
+    function: Callable[[Any, Theta], Any], shape: StateShape, components: Floats, theta: Theta
+) -> Floats:
     def call(x: Floats) -> Any:
-        return function(x[0] if len(x) == 1 else tuple(x), theta)
+        return function(x[0] if len(x) == 1 else shape.nested(x, np.array), theta)
 
     try:
         values = np.asarray(call(components), float)

@@ -10,13 +10,14 @@ from swarm.core.pooling import standard_error
 from swarm.core.update import Members, average
 from swarm.core.warnings import warnings_for
 from swarm.errors import InputError, ModelError, require_whole
-from swarm.filters.protocol import MEAN, MEAN_ERROR, SECOND_MOMENT_ERROR, VARIANCE, Projection
+from swarm.filters.protocol import MEAN, MEAN_ERROR, SECOND_MOMENT_ERROR, VARIANCE, Projection, Steps
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import derive_key, generator
 from swarm.numerics.weighted import allot
 from swarm.results.forecast import Backdrop, Forecast
 from swarm.results.plain import by_level, plain
 from swarm.series.observations import as_covariates, as_numbers, check_covariates
+from swarm.series.times import Times
 
 QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
 FAN = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -26,11 +27,11 @@ MOST_VALUES = 2**23  # long horizons get fewer paths
 LONGEST_HORIZON = 10_000
 
 
-def project(swarm: FrozenSwarm, covariates: Floats, paths: int, with_states: bool = False) -> Projection:
+def project(swarm: FrozenSwarm, ahead: Steps, paths: int, with_states: bool = False) -> Projection:
     """Paths are shared out among the filters by weight, so they all count equally."""
     labels = (*swarm.members.generation.key, "forecast", swarm.series.steps)
     allotted = allot(swarm.members.weights, paths, generator(*labels, "allot").random())
-    moments, simulated = swarm.members.filters.project(derive_key(*labels), covariates, allotted, with_states)
+    moments, simulated = swarm.members.filters.project(derive_key(*labels), ahead, allotted, with_states)
     sound = np.isfinite(simulated[0]).all(axis=0)
     if not sound.any():
         raise ModelError(f"The model {swarm.plan.model_name} gives NaN or infinity on every simulated path.")
@@ -45,16 +46,18 @@ def make_forecast(
     covariates: Any = None,
     with_state: bool = False,
     paths: int = 0,
+    times: Times | None = None,
 ) -> Forecast:
+    """`times` are those of the steps ahead, for a caller who knows better than the calendar."""
     levels = _checked_levels(quantiles)
     require_whole("horizon", horizon, 1, LONGEST_HORIZON)
     require_whole("paths", paths, 0, 16 * MOST_VALUES // horizon)
     future = as_covariates(covariates, swarm.plan.spec.covariates, horizon)
     check_covariates(future, swarm.plan.spec.covariates)
     count = max(paths, min(PATHS, MOST_VALUES // horizon))
-    projection = project(swarm, future, count, with_state)
+    series, times = swarm.series, swarm.series.future_times(horizon) if times is None else times
+    projection = project(swarm, series.steps_ahead(future, times), count, with_state)
 
-    series, times = swarm.series, swarm.series.future_times(horizon)
     labels = [None] * horizon if times is None else times.labels()
     with np.errstate(all="ignore"):
         moments = [_pooled_moments(swarm.members, step.T) for step in projection.moments]

@@ -29,7 +29,7 @@ from swarm.spec.plan import Plan
 
 FEWEST_COMPARED, WORK_OF_A_RERUN = 32, 2**23  # filters, and particle steps
 # Reruns; the standard deviations allowed by rank; the multiple of the reruns' own worst distance allowed.
-TRIALS = ((16, 3.0, 1.5), (64, 5.0, 2.5))  # most models pass the first
+ROUNDS = ((16, 3.0, 1.5), (64, 5.0, 2.5))  # most models pass the first
 EVIDENCE_SIGMAS = 8
 
 
@@ -123,7 +123,7 @@ def _evidence_repeats(swarm: FrozenSwarm) -> bool:
 def is_typical(stored: Floats, rerun: Callable[[int], Floats]) -> bool:
     """Whether each row of a table stands out no more among reruns of it than they do among each other."""
     runs = [stored]
-    for count, sigmas, multiple in TRIALS if stored.size else ():
+    for count, sigmas, multiple in ROUNDS if stored.size else ():
         runs += map(rerun, range(len(runs) - 1, count))
         tables = np.nan_to_num(np.array(runs), nan=-1e30).clip(-1e30, 1e30)
         # The jitter hides rounding where there is no Monte Carlo error to hide it.

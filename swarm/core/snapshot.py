@@ -30,7 +30,7 @@ FORMAT = "swarmcast-snapshot"
 # The stored fields of each section. Each is an array in the zip, or else a value in the document.
 # A change here needs a migration.
 FIELDS = {
-    "window": "values covariates",
+    "window": "values covariates elapsed",
     "series": "levels times latest dated received steps observed changes last_observed before_window zeros "
     "stale last_stale",
     "generation": "source theta log_weights key particles has_seen warnings",
@@ -53,7 +53,13 @@ _DAMAGE = (
 
 def _from_format_1(old: Document) -> Document:
     new = {"members": {"log_evidence_terms": old["log_terms"]}, "schedule": old["mark"]}
-    new["window"] = {"values": old["series"]["window"], "covariates": old["series"]["covariates"]}
+    values, covariates = old["series"]["window"], old["series"]["covariates"]
+    new["window"] = {
+        "values": values,
+        "covariates": covariates,
+        "elapsed": np.ones(len(values)),
+    }  # no model read it
+    new["series"] = old["series"] | {"before_window": [old["series"]["before_window"]]}
     if "filters" in old:
         new["filters"] = old["filters"] | old["particles"]
     return old | new | {"state_samples": old.get("landmarks", {})}
@@ -78,6 +84,7 @@ class Snapshot(NamedTuple):
             # Compiled code checks no bounds, so what it is given has to fit.
             shapes = [(generation.theta, (len(terms), len(plan.outline.parameter_names)))]
             shapes += [(series.window.covariates, (len(series.window.values), plan.outline.covariates))]
+            shapes += [(series.window.elapsed, series.window.values.shape)]
             shapes += [(sample, (plan.outline.state_rows, sample.shape[-1])) for sample in samples.values()]
             if generation.particles < 1 or any(
                 (a.dtype.char, a.shape) != ("d", shape) for a, shape in shapes

@@ -3,6 +3,7 @@
 import os
 import tempfile
 import threading
+import warnings
 import weakref
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -39,6 +40,8 @@ class Swarm:
         **spec: Any,
     ) -> None:
         plan = Plan.of(parse_spec({"model": model, **spec}))
+        for warning in plan.warnings:
+            warnings.warn(warning, stacklevel=2)
         self._adopt(FrozenSwarm.start(plan, start_engine(engine, workers, ray_address)))
 
     def _adopt(self, frozen: FrozenSwarm) -> None:

@@ -18,8 +18,8 @@ ALONE = 1.5  # effective particles
 
 
 def warnings_for(swarm: FrozenSwarm) -> list[str]:
-    covariates = swarm.plan.covariate_warnings(swarm.series.window.covariates)
-    return [*_of_learning(swarm), *_of_data(swarm), *covariates, *_of_surprises(swarm), *_of_filters(swarm)]
+    model = swarm.plan.warnings_given(swarm.series.window.covariates)
+    return [*_of_learning(swarm), *_of_data(swarm), *model, *_of_surprises(swarm), *_of_filters(swarm)]
 
 
 def _of_learning(swarm: FrozenSwarm) -> Iterator[str]:

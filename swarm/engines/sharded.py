@@ -49,8 +49,8 @@ class ShardedFilters:
     def log_likelihoods(self, steps: Steps) -> Floats:
         return np.concatenate(self.engine.ask(self.shards, "log_likelihoods", steps))
 
-    def project(self, key: Key, covariates: Floats, allotted: Integers, with_states: bool) -> Projection:
-        parts = self.engine.ask(self.shards, "project", key, covariates, allotted, with_states)
+    def project(self, key: Key, ahead: Steps, allotted: Integers, with_states: bool) -> Projection:
+        parts = self.engine.ask(self.shards, "project", key, ahead, allotted, with_states)
         moments, paths = zip(*parts, strict=True)
         return Projection(np.concatenate(moments, axis=1), np.concatenate(paths, axis=2))
 

@@ -14,9 +14,9 @@ from swarm.engines.choice import EngineName, start_engine
 from swarm.engines.protocol import Engine
 from swarm.errors import InputError, require_whole
 from swarm.evaluation.calibration import calibration, pit_tests
+from swarm.filters.protocol import Steps
 from swarm.learning.task import Progress, quietly, require_variation
 from swarm.models.model import Model
-from swarm.numerics.arrays import Floats
 from swarm.numerics.random import generator
 from swarm.results.scores import Backtest, Scores
 from swarm.series.observations import Observations
@@ -77,7 +77,7 @@ def backtest_plan(
     while len(batch):
         piece, batch = batch.split(horizon if horizon > 1 else count)
         if len(piece) == horizon > 1 and not np.isnan(piece.steps.values[-1]):
-            distant_pits.append(_distant_pit(swarm, piece.steps.covariates, piece.steps.values[-1]))
+            distant_pits.append(_distant_pit(swarm, piece.steps))
         swarm, scores = feed(swarm, piece, learn=True, scored=True, progress=report)
         parts.append(scores)
 
@@ -91,8 +91,9 @@ def backtest_plan(
     )
 
 
-def _distant_pit(swarm: FrozenSwarm, covariates: Floats, value: float) -> float:
+def _distant_pit(swarm: FrozenSwarm, steps: Steps) -> float:
     """The value's rank among simulated ones, with ties broken at random."""
-    draws = project(swarm, covariates, DRAWS // 2).paths[0, -1]
+    ahead, value = steps._replace(values=np.full(len(steps.values), np.nan)), steps.values[-1]
+    draws = project(swarm, ahead, DRAWS // 2).paths[0, -1]
     jitter = generator(swarm.plan.spec.seed, "distant pit", swarm.series.steps).random()
     return float(((draws < value).sum() + jitter * ((draws == value).sum() + 1)) / (len(draws) + 1))

@@ -1,13 +1,15 @@
 """A check that any model can be put through."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarm.compiler.emitting import write_stage
-from swarm.compiler.inputs import VALUE, TracedNoise, cell
+from swarm.compiler.expression import Place, nodes_of
+from swarm.compiler.inputs import VALUE, TracedNoise
 from swarm.compiler.tracing import TracedModel, trace_with_enough_covariates
 from swarm.errors import ModelError
 from swarm.evaluation.agreement import SIGMAS, Probe, disagreement
@@ -16,11 +18,12 @@ from swarm.filters.particle.methods import NEEDS, Method, draw_state, log_densit
 from swarm.filters.particle.program import write_program
 from swarm.filters.protocol import Steps
 from swarm.models.distributions.base import Distribution, Exactly
-from swarm.models.model import Model
+from swarm.models.model import Model, vector_name
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import derive_key, generator
 from swarm.spec.fields import parse_spec
 from swarm.spec.plan import Plan
+from swarm.spec.validity import TRIALS
 
 STEPS = 6
 FILTERS, PARTICLES = 128, 1024
@@ -39,6 +42,7 @@ class ModelReport:
 
     model: str
     findings: tuple[Finding, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def problems(self) -> list[str]:
@@ -52,7 +56,13 @@ class ModelReport:
             f"  FAILED  {check}: {problem}" if problem else f"  ok      {check}"
             for check, problem in self.findings
         ]
-        return "\n".join([f"{self.model}: {'passed' if self else 'FAILED'}", *lines])
+        return "\n".join(
+            [
+                f"{self.model}: {'passed' if self else 'FAILED'}",
+                *lines,
+                *(f"  warning {text}" for text in self.warnings),
+            ]
+        )
 
     __repr__ = __str__
 
@@ -69,23 +79,27 @@ def check_model(
     The checks are made at a θ near the middle of the priors, on a short series from the model itself.
     """
     resolved = parse_spec({"model": model, "source": "prior"}).model
-    findings = []
+    findings, warnings = [], []
     try:
-        names = trace_with_enough_covariates(resolved)[1] if covariates is None else list(covariates)
+        names = list(trace_with_enough_covariates(resolved).covariates if covariates is None else covariates)
         plan = Plan.of(parse_spec({"model": resolved, "priors": priors, "covariates": names, "seed": seed}))
+        warnings = plan.warnings
         for finding in _findings(plan):
             findings.append(finding)
     except ModelError as error:
         findings.append(Finding("compiles", str(error)))
-    return ModelReport(model if isinstance(model, str) else model.__name__, tuple(findings))
+    return ModelReport(model if isinstance(model, str) else model.__name__, tuple(findings), tuple(warnings))
 
 
 def _findings(plan: Plan) -> Iterator[Finding]:
     rng, key = generator(plan.spec.seed, "check"), derive_key(plan.spec.seed, "check")
-    covariates = rng.standard_normal((STEPS, plan.outline.covariates))
-    space = plan.space(np.empty(0), covariates)
-    theta = space.from_normal(rng.choice([-OFF_CENTRE, OFF_CENTRE], (1, len(space.free))))
-    path = plan.simulate(theta, key, covariates)[..., 0]
+    steps = Steps.unseen(rng.standard_normal((STEPS, plan.outline.covariates)))
+    space = plan.space(steps)
+    central = rng.choice([-OFF_CENTRE, OFF_CENTRE], (1, len(space.free)))
+    others = generator(plan.spec.seed, "valid").standard_normal((TRIALS, len(space.free)))
+    candidates = space.from_normal(np.vstack([central, others]))
+    theta = candidates[[plan.validity.allows(candidates).argmax()]]
+    path = plan.simulate(theta, key, steps)[..., 0]
     yield Finding("compiles", None)
     if not np.isfinite(path).all():
         point = dict(zip(space.names, theta[0].tolist(), strict=True))
@@ -94,26 +108,38 @@ def _findings(plan: Plan) -> Iterator[Finding]:
     yield Finding("simulates", None)
 
     traced = TracedModel(plan.spec.model, plan.spec.covariates)
-    probe = Probe(plan.outline, theta[0], covariates[-1], path, key)
-    for name, distribution in _distributions(traced):
+    steps, laws = steps._replace(values=path[0].copy()), list(_distributions(traced))
+    for method in filter(traced.has, ("predictive", "look_ahead", "pseudo_observation")):
+        with suppress(ModelError):  # for their lags; a fault in one shows below
+            traced.run(method)
+    probe = Probe(plan.outline._replace(lags=traced.step.lags), theta[0], steps, path[1:], key)
+    for name, law, noise in laws:
         with traced.explained(name):
-            yield Finding(f"{name} draws from its density", disagreement(distribution, probe, rng))
+            yield Finding(f"{name} draws from its density", disagreement(law, noise, probe, rng))
     yield from _identities(traced, probe)
-    yield from _likelihoods(plan, traced, theta, Steps(path[0], covariates))
+    yield from _likelihoods(plan, traced, theta, steps)
 
 
-def _distributions(model: TracedModel) -> Iterator[tuple[str, Distribution]]:
+def _distributions(model: TracedModel) -> Iterator[tuple[str, Distribution, TracedNoise]]:
+    """Of a vector's entries, and of a method's draws, only the first of each kind from each line."""
     for method in filter(model.has, ("initial", "transition", "anchor", "proposal", "implied_state")):
-        for name, component in zip(model.state_names, model.call(method), strict=True):
-            if not isinstance(component, Exactly):
-                yield (f"{method} ({name})" if model.dimension > 1 else method), component
-    yield "observation", model.call("observation")
+        run, seen = model.run(method), set()
+        drawn = [(f"draw {number}", draw.law) for number, draw in enumerate(run.drawn, 1) if not draw.way]
+        for name, law in (*drawn, *zip(model.state_names, run.result, strict=True)):
+            kind = type(law), law._line, vector_name(name.split()[0])
+            if not isinstance(law, Exactly) and kind not in seen:
+                seen.add(kind)
+                yield f"{method} ({name})" if model.dimension > 1 or drawn else method, law, copy(run.noise)
+    if not isinstance(observation := model.call("observation"), Exactly):
+        yield "observation", observation, TracedNoise()
 
 
 def _identities(model: TracedModel, probe: Probe) -> Iterator[Finding]:
     """What the optional methods claim exactly has to hold for every state that they draw."""
     for method in filter(model.has, ("anchor", "implied_state")):
-        law, noise = model.call(method), TracedNoise()
+        law, drawn, noise, _ = model.run(method)
+        if drawn:  # it has no density to compare
+            continue
         state = draw_state(law, noise)
         # A component that y says nothing about, such as a slope, may have any law.
         claimed = sum(law[index].log_density(state[index]) for index in _observed_components(model))
@@ -132,8 +158,8 @@ def _identities(model: TracedModel, probe: Probe) -> Iterator[Finding]:
 
 
 def _observed_components(model: TracedModel) -> list[int]:
-    source = write_stage(out=[log_likelihood(model, model.state)]).source
-    return [index for index in range(model.dimension) if cell("states", index) in source]
+    places = {node.place for node in nodes_of(log_likelihood(model, model.state))}
+    return [row for row in range(model.dimension) if Place("states", row) in places]
 
 
 def _negligible(gaps: Floats) -> bool:
@@ -145,7 +171,7 @@ def _likelihoods(plan: Plan, model: TracedModel, theta: Floats, steps: Steps) ->
     spec = plan.spec
 
     def estimates(method: Method) -> Floats:
-        factory = ParticleFactory(write_program(spec.model, method, spec.covariates))
+        factory = ParticleFactory(write_program(model, method))
         key = derive_key(spec.seed, "check", method)
         return factory.start(np.repeat(theta, FILTERS, axis=0), PARTICLES, key).log_likelihoods(steps)
 

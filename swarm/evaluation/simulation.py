@@ -1,5 +1,6 @@
 """Data from a model."""
 
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ from swarm.errors import ModelError, require_whole
 from swarm.learning.proposal import sobol_normals
 from swarm.models.model import Model
 from swarm.numerics.random import derive_key, generator
-from swarm.series.observations import check_covariates
+from swarm.series.window import RecentSeries
 from swarm.spec.plan import plan_and_data
 
 if TYPE_CHECKING:
@@ -23,21 +24,25 @@ def simulate(
     priors: Mapping[str, Any] | None = None,
     covariates: Any = None,
     seed: int = 0,
+    times: Any = None,
 ) -> "pd.DataFrame":
     """A series from a model: the column `value`, and one for each component of the state.
 
     θ is drawn from `priors`, where a number fixes a parameter, and is kept in `attrs["parameters"]`.
+    `times` are for a model that reads `step.elapsed`.
     """
     import pandas as pd
 
     require_whole("length", length, 1, 10**8)
-    plan, data = plan_and_data(
-        np.zeros(length), None, covariates, {"model": model, "priors": priors, "seed": seed}
-    )
-    check_covariates(data.covariates, plan.spec.covariates)
-    space = plan.space(np.empty(0), data.covariates)
-    theta = space.from_normal(sobol_normals(1, len(space.free), generator(seed, "simulate", "theta")))
-    paths = plan.simulate(theta, derive_key(seed, "simulate"), data.covariates)
+    spec = {"model": model, "priors": priors, "seed": seed}
+    plan, data = plan_and_data(np.full(length, np.nan), times, covariates, spec, filtered=False)
+    for warning in plan.warnings:
+        warnings.warn(warning, stacklevel=2)
+    steps = RecentSeries.empty(plan.rules).check(data).steps
+    space, rng = plan.space(steps), generator(seed, "simulate", "theta")
+    while not plan.validity.allows(theta := space.from_normal(sobol_normals(1, len(space.free), rng)))[0]:
+        pass
+    paths = plan.simulate(theta, derive_key(seed, "simulate"), steps)
     parameters = dict(zip(plan.outline.parameter_names, theta[0].tolist(), strict=True))
     if not (finite := np.isfinite(paths).all(axis=(0, 2))).all():
         raise ModelError(

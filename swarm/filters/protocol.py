@@ -3,12 +3,13 @@
 The swarm's theory asks only that each filter estimate its own expectations and likelihood.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from swarm.models.distributions.base import Support
+from swarm.models.state import StateShape
 from swarm.numerics.arrays import Floats, Integers, Singles
 from swarm.numerics.random import Key
 
@@ -27,6 +28,17 @@ class Steps(NamedTuple):
 
     values: Floats  # NaN where missing
     covariates: Floats  # steps × covariates
+    elapsed: Floats  # the time since the step before
+
+    @classmethod
+    def evenly(cls, values: Floats, covariates: Floats | None = None) -> Self:
+        return cls(
+            values, np.empty((len(values), 0)) if covariates is None else covariates, np.ones(len(values))
+        )
+
+    @classmethod
+    def unseen(cls, covariates: Floats) -> Self:
+        return cls.evenly(np.full(len(covariates), np.nan), covariates)
 
     def part(self, start: int, stop: int | None = None) -> "Steps":
         return Steps(*(array[start:stop] for array in self))
@@ -36,7 +48,7 @@ class Start(NamedTuple):
     """The point of a series at which filters set out."""
 
     time: int = 0  # the index of their first step
-    previous: float = 0.0  # the observation before it
+    lags: Sequence[float] = ()  # the observations before it, the latest first; the rest are 0
     state_sample: Floats | None = None  # rows × draws, in place of the model's initial law
 
 
@@ -76,8 +88,8 @@ class Filters(Protocol):
     def advance(self, steps: Steps, draws: int = 0) -> tuple[Self, Report]:
         """With `draws`, each filter also predicts each observation before it sees it."""
 
-    def project(self, key: Key, covariates: Floats, allotted: Integers, with_states: bool) -> Projection:
-        """Each filter's moments of the steps ahead, and `allotted[f]` paths from the swarm's filter f."""
+    def project(self, key: Key, ahead: Steps, allotted: Integers, with_states: bool) -> Projection:
+        """Each filter's moments of the steps `ahead`, and `allotted[f]` paths from the swarm's filter f."""
 
     def sample(self) -> Particles: ...
 
@@ -106,11 +118,20 @@ class Outline(NamedTuple):
     """What tracing a model has shown, whichever way it is filtered."""
 
     parameter_names: tuple[str, ...]
-    state_names: tuple[str, ...]
+    state: StateShape
     covariates: int
-    state_rows: int  # the state's components, and any past observations that are carried with them
+    lags: int  # how many past observations it reads
     support: Support
     anchored: bool  # whether the first value says where the state starts, and so has no likelihood
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self.state.names
+
+    @property
+    def state_rows(self) -> int:
+        """The state's components, and then the past observations that are carried with them."""
+        return len(self.state.names) + self.lags
 
 
 class FilterFactory(Protocol):

@@ -15,7 +15,7 @@ from swarm.io.numbers import exact_text, is_number
 from swarm.io.options import quoted
 from swarm.io.spellings import is_date
 
-Place = tuple[str, ...]
+JsonPlace = tuple[str, ...]
 """The keys that lead to a part of the document."""
 
 _MAX_TABLES = 1000
@@ -97,7 +97,7 @@ def _frame(header: Sequence[str], columns: Iterable[Iterable[object]], length: i
     return Frame.of([name.strip() for name in header], cells, range(1, length + 1))
 
 
-def _short_names(places: Iterable[Place]) -> list[str]:
+def _short_names(places: Iterable[JsonPlace]) -> list[str]:
     """The last key of each, or all its keys where the last is shared."""
     named = [place or ("value",) for place in places]
     uses = Counter(place[-1] for place in named)
@@ -108,11 +108,11 @@ class _Finder:
     """Collects whole tables, and loose columns that make a table together."""
 
     def __init__(self) -> None:
-        self._frames: list[tuple[Place, Frame]] = []
-        self._lists: defaultdict[int, list[tuple[Place, list[Any]]]] = defaultdict(list)
-        self._labelled: list[tuple[Place, dict[str, Any]]] = []
+        self._frames: list[tuple[JsonPlace, Frame]] = []
+        self._lists: defaultdict[int, list[tuple[JsonPlace, list[Any]]]] = defaultdict(list)
+        self._labelled: list[tuple[JsonPlace, dict[str, Any]]] = []
 
-    def visit(self, node: object, place: Place) -> None:
+    def visit(self, node: object, place: JsonPlace) -> None:
         if len(self._frames) > _MAX_TABLES:
             raise InputError(f"the JSON holds over {_MAX_TABLES:,} tables. Keep the one to read.")
         if isinstance(node, dict) and node:
@@ -140,7 +140,7 @@ class _Finder:
             for count, (name, (_, frame)) in enumerate(zip(titles, frames, strict=True), start=1)
         }
 
-    def _visit_object(self, node: dict[str, Any], place: Place) -> None:
+    def _visit_object(self, node: dict[str, Any], place: JsonPlace) -> None:
         header = node.get("columns") or node.get("column_names")
         if isinstance(header, list) and isinstance(node.get("data"), list):
             self._add_split(list(map(_cell, header)), node["data"], node.get("index"), place)
@@ -157,7 +157,7 @@ class _Finder:
             for key, value in node.items():
                 self.visit(value, (*place, key))
 
-    def _visit_list(self, node: list[Any], place: Place) -> None:
+    def _visit_list(self, node: list[Any], place: JsonPlace) -> None:
         if _are_scalars(node):
             self._lists[len(node)].append((place, node))
         elif all(isinstance(item, list) and _are_scalars(item) for item in node):
@@ -171,7 +171,7 @@ class _Finder:
             for item in node:
                 self.visit(item, place)
 
-    def _add_records(self, records: list[dict[str, Any]], place: Place) -> None:
+    def _add_records(self, records: list[dict[str, Any]], place: JsonPlace) -> None:
         if any(dict in map(type, record.values()) for record in records):
             records = [dict(_flatten(record)) for record in records]
         keys = list(dict.fromkeys(key for record in records for key in record))
@@ -179,7 +179,7 @@ class _Finder:
         if keys:
             self._frames.append((place, _frame(keys, columns, len(records))))
 
-    def _add_rows(self, rows: list[list[Any]], place: Place) -> None:
+    def _add_rows(self, rows: list[list[Any]], place: JsonPlace) -> None:
         if (
             place
             and all(len(row) == 2 and _is_label(row[0]) for row in rows)
@@ -192,7 +192,7 @@ class _Finder:
         with suppress(NoTableError):
             self._frames.append((place, find_table(grid)))
 
-    def _add_split(self, header: list[str], rows: list[Any], index: object, place: Place) -> None:
+    def _add_split(self, header: list[str], rows: list[Any], index: object, place: JsonPlace) -> None:
         for number, row in enumerate(rows, start=1):
             if not isinstance(row, list) or len(row) != len(header):
                 raise InputError(f"row {number} is not a list with a value for each of {len(header)} columns")

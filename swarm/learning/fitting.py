@@ -76,7 +76,7 @@ def fit_plan(
     steps = RecentSeries.empty(plan.rules).check(data).steps
     require_variation(steps.values)
     labels = plan.spec.seed, "fit", len(steps.values)
-    task = LearningTask(engine, plan, plan.space(*steps), steps, BEGINNING, labels, progress)
+    task = LearningTask(engine, plan, plan.space(steps), steps, BEGINNING, labels, progress)
     return _by_importance(task) if sampler == "importance" else _by_pmmh(task, chains, iterations)
 
 
@@ -93,7 +93,7 @@ def _by_importance(task: LearningTask) -> Posterior:
         log_evidence=float(log_sum_exp(learned.log_weights)),
         effective_draws=learned.effective,
         diagnostics={"draws": len(weights), "largest_weight": float(weights.max())},
-        warnings=[*task.plan.covariate_warnings(task.steps.covariates), *learned.warnings],
+        warnings=[*task.plan.warnings_given(task.steps.covariates), *learned.warnings],
         _theta=learned.theta[weights > 0],
         _weights=weights[weights > 0],
     )
@@ -129,7 +129,7 @@ def _by_pmmh(task: LearningTask, count: int, iterations: int) -> Posterior:
             "optimal_particles": advised,
             "seconds_per_likelihood": chains.seconds_per_likelihood,
         },
-        warnings=[*warnings, *plan.covariate_warnings(task.steps.covariates)],
+        warnings=[*warnings, *plan.warnings_given(task.steps.covariates)],
         _theta=theta,
         _weights=weights,
     )

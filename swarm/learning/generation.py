@@ -42,14 +42,13 @@ def from_prior(task: LearningTask) -> Generation:
     rho = ParameterSpace({**pi.entries, **proposal})
     theta = rho.from_normal(sobol_normals(count, len(rho.free), task.generator()))
     log_ratio = np.zeros(count)
-    for name, proposed in proposal.items():
-        values = theta[:, pi.names.index(name)]
+    for name in proposal:
         with np.errstate(invalid="ignore"):
-            log_ratio += pi.free[name].log_density(values) - proposed.log_density(values)
-    log_ratio = np.where(log_ratio < np.inf, log_ratio, -np.inf)
+            log_ratio += pi.log_density(name, theta) - rho.log_density(name, theta)
+    log_ratio = task.plan.validity.masked(theta, np.where(log_ratio < np.inf, log_ratio, -np.inf))
     if log_ratio.max() == -np.inf:
         raise InputError(
-            f"None of the {count} draws from the proposal lies where the prior does. "
+            f"None of the {count} draws of θ is valid and lies where the prior does. "
             "Use more filters, or a proposal that is closer to the prior."
         )
     return Generation("prior", theta, log_ratio - math.log(count), task.key(), task.plan.spec.particles)
@@ -58,9 +57,8 @@ def from_prior(task: LearningTask) -> Generation:
 def from_draws(task: LearningTask, draws: Draws) -> Generation:
     """As they are if there is one for each filter, and resampled if not."""
     spec, weights = task.plan.spec, draws.weights or [1.0] * len(draws)
-    fixed = spec.priors.keys() - set(task.plan.free_names)
-    columns = {name: np.array(column) for name, column in draws.values.items() if name not in fixed}
-    theta, shares = task.space.assemble(columns, len(draws)), np.divide(weights, max(weights))
+    theta = task.plan.drawn_theta(task.space)
+    shares = np.divide(weights, max(weights)) * task.plan.validity.allows(theta)
     with np.errstate(divide="ignore"):
         log_weights = np.log(shares / shares.sum())
     given = Generation("draws", theta, log_weights, task.key(), spec.particles, draws.observations)

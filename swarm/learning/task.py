@@ -43,7 +43,7 @@ class LearningTask:
         time = min((step for step in series.state_samples if step >= first > 0), default=first)
         start = Start(time, series.before_window, series.state_samples.get(time))
         labels = plan.spec.seed, purpose, series.steps
-        return cls(engine, plan, plan.space(*series.window), series.window.part(time - first), start, labels)
+        return cls(engine, plan, plan.space(series.window), series.window.part(time - first), start, labels)
 
     def key(self, *labels: int | str) -> Key:
         return derive_key(*self.labels, "filters", *labels)
@@ -53,13 +53,16 @@ class LearningTask:
 
     def run(self, theta: Floats, particles: int, key: Key) -> tuple[ShardedFilters, Floats]:
         """A filter for each θ that has taken the steps, and its log likelihood."""
-        filters = self.plan.factory.start(theta, particles, key, self.start)
-        return ShardedFilters.spread(self.engine, filters).absorb(self.steps)
+        fresh = self.plan.factory.start(theta, particles, key, self.start)
+        filters, log_likelihoods = ShardedFilters.spread(self.engine, fresh).absorb(self.steps)
+        return filters, self.plan.validity.masked(theta, log_likelihoods)
 
     def log_likelihoods(self, z: Floats, particles: int, *labels: int | str) -> Floats:
         """An estimate for each row of unconstrained parameters."""
-        filters = self.plan.factory.start(self.space.from_normal(z), particles, self.key(*labels), self.start)
-        return ShardedFilters.spread(self.engine, filters, len(self.steps.values)).log_likelihoods(self.steps)
+        theta = self.space.from_normal(z)
+        fresh = self.plan.factory.start(theta, particles, self.key(*labels), self.start)
+        filters = ShardedFilters.spread(self.engine, fresh, len(self.steps.values))
+        return self.plan.validity.masked(theta, filters.log_likelihoods(self.steps))
 
     def noise(self, z: Floats, particles: int, repeats: int, *labels: int | str) -> float:
         """The variance of the log likelihood's estimate at one point."""

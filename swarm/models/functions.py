@@ -1,10 +1,42 @@
 """Mathematical functions for models. Each takes a number, an array or an expression."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial, reduce
+from typing import TYPE_CHECKING, Any
 
-from swarm.models.operations import apply, library_formula
+import numpy as np
+
+from swarm.errors import ModelError
+from swarm.models.operations import Symbol, apply, drawing, library_formula
+
+if TYPE_CHECKING:
+    from swarm.models.distributions.base import Distribution
+
+__passes_calls_on__ = True
+
+
+class Vector(tuple[Any, ...]):
+    """A tuple whose index may change while filtering. `@` is the dot product."""
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, Symbol):
+            return pick(self, apply("where", apply("less", index, 0), apply("add", index, len(self)), index))
+        found = super().__getitem__(index)
+        return Vector(found) if isinstance(index, slice) else found
+
+    def __matmul__(self, other: Sequence[float]) -> Any:
+        return np.asarray(self, object) @ np.asarray(other, object)
+
+    def __rmatmul__(self, other: Sequence[Any]) -> Any:
+        return np.asarray(other, object) @ np.asarray(self, object)
+
+
+def draw(law: "Distribution") -> float:
+    """In `initial` and `transition`: a value drawn now, to use in any arithmetic and in any components."""
+    if (draw_now := drawing.get(None)) is None:
+        raise ModelError("draw works only while Swarmcast runs a model's initial or transition.")
+    return draw_now(law)
 
 
 def exp(x: float) -> float:
@@ -39,9 +71,8 @@ def lgamma(x: float) -> float:
     return apply("gammaln", x)
 
 
-@library_formula
 def tanh(x: float) -> float:
-    return 1 - 2 / (exp(2 * x) + 1)
+    return apply("tanh", x)
 
 
 def where(condition: float, if_true: float, if_false: float) -> float:
@@ -57,9 +88,12 @@ def maximum(*values: float) -> float:
     return reduce(lambda a, b: apply("maximum", a, b), values)
 
 
-def pick(table: Sequence[float], index: float) -> float:
-    """`table[index]` for an index that changes while filtering; NaN outside the table."""
-    return _pick(tuple(table), index)
+def pick(table: Iterable[Any], index: float) -> Any:
+    """`table[index]` for an index that changes while filtering; NaN outside it. Entries may be rows."""
+    entries = tuple(table)
+    if entries and isinstance(entries[0], tuple | list | np.ndarray):
+        return Vector(pick(column, index) for column in zip(*entries, strict=True))
+    return _pick(entries, index)
 
 
 @partial(library_formula, name="pick")
@@ -87,3 +121,21 @@ def log_add_exp(a: float, b: float) -> float:
 @library_formula
 def normal_cdf(z: float) -> float:
     return 0.5 * apply("erfc", -z / math.sqrt(2))
+
+
+def clip(x: float, low: float, high: float) -> float:
+    return minimum(maximum(x, low), high)
+
+
+def log1p(x: float) -> float:
+    return apply("log1p", x)
+
+
+def log_rising(start: float, count: float) -> float:
+    """log of Γ(start + count) / (Γ(start) × start^count), which tends to 0 as `start` grows.
+
+    For a large start it takes Stirling's series, since the two log gammas would cancel.
+    """
+    end = start + count
+    series = (end - 0.5) * log1p(count / start) - count - count / (12 * start) / end
+    return where(start > 1e4, series, lgamma(end) - lgamma(start) - count * log(start))

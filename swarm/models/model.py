@@ -1,15 +1,21 @@
 """The class that every model derives from."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from types import FunctionType
 from typing import Any, ClassVar, Literal, Protocol, TypeAlias, get_args
+
+import numpy as np
 
 from swarm.errors import ModelError, suggestion
 from swarm.models.distributions.base import Distribution
-from swarm.models.priors import Prior
+from swarm.models.functions import Vector
+from swarm.models.priors import DependentPrior, Prior
 
 Follows: TypeAlias = Literal["level", "spread", "size", "change", "log-variance", "log-mean", "covariates"]
+FOLLOWS_A_LEVEL = ("level", "log-variance", "log-mean")
 RESERVED = ("weight", "weights", "values", "observations")
 
 
@@ -28,6 +34,13 @@ class Step(Protocol):
     def previous(self) -> float:
         """The previous observation: simulated where it is missing or in the future, and 0 at first."""
 
+    @property
+    def elapsed(self) -> float:
+        """The time since the previous step: in days for dates and times, and 1 without times."""
+
+    def lag(self, k: int) -> float:
+        """The observation k steps ago, by the rules of `previous`."""
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -35,19 +48,32 @@ class Parameter:
     follows: Follows | None = None
 
 
-def prior(default: Distribution | float | str, *, follows: Follows | None = None) -> Any:
-    """Declare a parameter and its default prior.
+class VectorParameter(tuple[Parameter, ...]):
+    """Its entries are called `phi[0]`, `phi[1]` and so on."""
 
-    A number fixes the parameter, and another parameter's name makes it equal that one; a spec can
-    still give either a prior of its own. With `follows`, the default is written for standardised
-    data, and is moved to the scale of the data seen so far.
+
+def prior(default: Any, *, follows: Follows | None = None) -> Any:
+    """Declare a parameter and its default prior, which is a distribution.
+
+    A number fixes the parameter, and another parameter's name makes it equal that one. A function such
+    as `lambda self: Normal(0, self.tau)` gives a prior that depends on others. A list of any of these
+    makes a vector. A spec can still give each a prior of its own. With `follows`, the default is
+    written for standardised data, and is moved to the scale of the data seen so far.
     """
     if follows is not None and follows not in get_args(Follows):
         raise ModelError(f"A prior cannot follow {follows!r}. {suggestion(follows, get_args(Follows))}")
+    if isinstance(default, list | tuple | np.ndarray) and len(default) and follows != "covariates":
+        return VectorParameter(Parameter(_as_default(entry), follows) for entry in default)
+    return Parameter(_as_default(default), follows)
+
+
+def _as_default(default: Any) -> Prior | float | str:
     if isinstance(default, Distribution):
-        return Parameter(Prior.of(default), follows)
+        return Prior.of(default)
+    if isinstance(default, FunctionType):
+        return DependentPrior(law=default)
     if isinstance(default, Real | str):
-        return Parameter(default if isinstance(default, str) else float(default), follows)
+        return default if isinstance(default, str) else float(default)
     raise ModelError(f"prior() takes a distribution such as Normal(0, 1), or a number; it got {default!r}.")
 
 
@@ -63,7 +89,8 @@ class Model:
 
     `initial(self)` is the law of the first state, `transition(self, x, step)` that of a state given
     the one before it, and `observation(self, x, step)` that of a value given its state. A state of
-    several components is a tuple, and its law is a tuple of independent distributions.
+    several components is a tuple, and its law is a tuple of independent distributions or plain numbers.
+    A component may itself be a list of them.
 
     Class keywords: `name`, for the command line and HTTP; `state`, the names of the components; and
     `zero_run`, how many exact zeros in a row the model can take before more count as missing.
@@ -96,7 +123,29 @@ def declared_parameters(model: type[Model]) -> dict[str, Parameter]:
     for name, value in members.items():
         if isinstance(value, Distribution):
             raise ModelError(f"{model.__name__}.{name} is a bare distribution. Write {name} = prior(...).")
-    return {name: value for name, value in members.items() if isinstance(value, Parameter)}
+    declared: dict[str, Parameter] = {}
+    for name, value in members.items():
+        if isinstance(value, VectorParameter):
+            declared |= {f"{name}[{index}]": entry for index, entry in enumerate(value)}
+        elif isinstance(value, Parameter):
+            declared[name] = value
+        elif isinstance(value, list | tuple) and any(isinstance(entry, Parameter) for entry in value):
+            raise ModelError(
+                f"{model.__name__}.{name} is a list of priors. Write {name} = prior([..., ...])."
+            )
+    return declared
+
+
+def grouped(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """By the names that a model uses: `phi[0]`, `phi[1]` and so on become the one vector `phi`."""
+    groups: dict[str, list[Any]] = {}
+    for name, value in entries.items():
+        groups.setdefault(vector_name(name), []).append(value)
+    return {name: entries[name] if name in entries else Vector(values) for name, values in groups.items()}
+
+
+def vector_name(name: str) -> str:
+    return re.sub(r"\[\d+\]$", "", name)
 
 
 def coefficient_names(name: str, covariates: Sequence[str]) -> list[str]:

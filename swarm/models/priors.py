@@ -1,19 +1,31 @@
 """The prior of one parameter: its text form, and its map to an unconstrained scale."""
 
+import inspect
 import math
 import re
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, is_dataclass
+from dataclasses import dataclass, field, is_dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from swarm.errors import InputError, ModelError, suggestion
-from swarm.models.distributions.base import Distribution
-from swarm.models.distributions.bounded import Beta, Gamma, HalfNormal, LogNormal, Uniform
-from swarm.models.distributions.real import Normal
+from swarm.models.distributions.base import Distribution, arguments_of
+from swarm.models.distributions.bounded import (
+    Beta,
+    Exponential,
+    Gamma,
+    HalfNormal,
+    InverseGamma,
+    LogNormal,
+    Uniform,
+)
+from swarm.models.distributions.real import Normal, StudentT
+from swarm.models.distributions.restricted import Truncated
+from swarm.models.operations import Line, at
 from swarm.numerics.arrays import Floats
 
 FARTHEST = 37.0  # beyond this many standard deviations, a normal tail underflows
@@ -35,6 +47,10 @@ def _by_tails(z: Floats, lower: Callable[..., Floats], upper: Callable[..., Floa
 
 def _from_tails(lower: Any, upper: Any) -> Floats:
     return np.asarray(np.where(lower < upper, special.ndtri(lower), -special.ndtri(upper)))
+
+
+def _truncated_normal(mean: float, sd: float, low: float, high: float) -> Any:
+    return Truncated(Normal(mean, sd), low, high)
 
 
 FAMILIES = {
@@ -69,16 +85,50 @@ FAMILIES = {
     "beta": Family(
         Beta,
         "a > 0 and b > 0",
-        lambda a, b: min(a, b) > 0,
+        lambda a, b: (a > 0) & (b > 0),
         lambda z, a, b: _by_tails(z, special.betaincinv, special.betainccinv, a, b),
         lambda x, a, b: _from_tails(special.betainc(a, b, x), special.betaincc(a, b, x)),
     ),
     "gamma": Family(
         Gamma,
         "shape > 0 and rate > 0",
-        lambda shape, rate: min(shape, rate) > 0,
+        lambda shape, rate: (shape > 0) & (rate > 0),
         lambda z, shape, rate: _by_tails(z, special.gammaincinv, special.gammainccinv, shape) / rate,
         lambda x, a, rate: _from_tails(special.gammainc(a, x * rate), special.gammaincc(a, x * rate)),
+    ),
+    "exponential": Family(
+        Exponential,
+        "rate > 0",
+        lambda rate: rate > 0,
+        lambda z, rate: -special.log_ndtr(-z) / rate,
+        lambda x, rate: -special.ndtri_exp(-x * rate),
+    ),
+    "inversegamma": Family(
+        InverseGamma,
+        "shape > 0 and scale > 0",
+        lambda shape, scale: (shape > 0) & (scale > 0),
+        lambda z, shape, scale: scale / _by_tails(z, special.gammainccinv, special.gammaincinv, shape),
+        lambda x, a, scale: _from_tails(special.gammaincc(a, scale / x), special.gammainc(a, scale / x)),
+    ),
+    "studentt": Family(
+        StudentT,
+        "df > 0 and scale > 0",
+        lambda df, location, scale: (df > 0) & (scale > 0),
+        lambda z, df, location, scale: (
+            location + scale * np.copysign(special.stdtrit(df, special.ndtr(-np.abs(z))), z)
+        ),
+        lambda x, df, centre, scale: _from_tails(
+            *(special.stdtr(df, side * (x - centre) / scale) for side in (1, -1))
+        ),
+    ),
+    "truncatednormal": Family(
+        _truncated_normal,
+        "sd > 0 and low < high",
+        lambda mean, sd, low, high: (sd > 0) & (low < high),
+        lambda z, *arguments: _truncated_normal(*arguments)._between(special.ndtr(z), special.ndtr(-z)),
+        lambda x, mean, sd, low, high: _from_tails(
+            _truncated_normal(mean, sd, low, high).cdf(x), _truncated_normal(-mean, sd, -high, -low).cdf(-x)
+        ),
     ),
 }
 
@@ -96,10 +146,13 @@ class Prior:
         if self.family not in FAMILIES:
             raise InputError(f"there is no prior called {self.family!r}. {suggestion(self.family, FAMILIES)}")
         distribution, requirement, is_valid, *_ = FAMILIES[self.family]
-        usage = f"{self.family}({', '.join(names := distribution.__match_args__)})"
+        usage = f"{self.family}({', '.join(names := inspect.signature(distribution).parameters)})"
         if len(self.arguments) != len(names):
             raise InputError(f"{self} has the wrong number of arguments; write {usage}")
-        if not is_valid(*self.arguments) or not all(abs(argument) < 1e150 for argument in self.arguments):
+        sizes = (
+            self.arguments[:2] if distribution is _truncated_normal else self.arguments
+        )  # a bound may be inf
+        if not is_valid(*self.arguments) or not all(abs(argument) < 1e150 for argument in sizes):
             raise InputError(f"{self} is not a distribution: {usage} needs finite numbers with {requirement}")
 
     @classmethod
@@ -118,35 +171,89 @@ class Prior:
 
     @classmethod
     def of(cls, distribution: Distribution) -> "Prior":
-        name = type(distribution).__name__.lower()
-        if name not in FAMILIES or not is_dataclass(distribution):
+        family, arguments = _family_of(distribution)
+        if any(not isinstance(argument, Real) for argument in arguments):
             raise ModelError(
-                f"{type(distribution).__name__} cannot be a prior. Use one of: {', '.join(FAMILIES)}."
+                "A prior's arguments must be numbers. For one that depends on another parameter, "
+                "write prior(lambda self: Normal(0, self.tau))."
             )
-        return cls(name, tuple(map(float, astuple(distribution))))
+        return cls(family, tuple(map(float, arguments)))
 
     def __str__(self) -> str:
         return f"{self.family}({', '.join(repr(a).removesuffix('.0') for a in self.arguments)})"
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        with np.errstate(all="ignore"):
-            low, high = self._evaluate("from_normal", np.array([-np.inf, np.inf])) * self.stretch + self.shift
+        low, high = self.shift + self.stretch * self._evaluate(
+            "from_normal", np.array([-np.inf, np.inf]), None
+        )
         return float(low), float(high)
 
-    def from_normal(self, z: Floats) -> Floats:
-        """The value that has the same rank under this prior as `z` has under the standard normal."""
-        return self.shift + self.stretch * self._evaluate("from_normal", np.clip(z, -FARTHEST, FARTHEST))
+    def from_normal(self, z: Floats, theta: Any = None) -> Floats:
+        """The value that has the same rank under this prior as `z` has under the standard normal.
 
-    def to_normal(self, values: Floats) -> Floats:
-        z = self._evaluate("to_normal", (np.clip(values, *self.bounds) - self.shift) / self.stretch)
+        Here and below, `theta` has the other parameters as attributes, for a prior that depends on them.
+        """
+        return self.shift + self.stretch * self._evaluate(
+            "from_normal", np.clip(z, -FARTHEST, FARTHEST), theta
+        )
+
+    def to_normal(self, values: Floats, theta: Any = None) -> Floats:
+        z = self._evaluate("to_normal", (np.clip(values, *self.bounds) - self.shift) / self.stretch, theta)
         return np.clip(z, -FARTHEST, FARTHEST)
 
-    def log_density(self, values: Floats) -> Floats:
-        standard: Any = (values - self.shift) / self.stretch
-        density = FAMILIES[self.family].distribution(*self.arguments).log_density(standard)
+    def log_density(self, values: Floats, theta: Any = None) -> Floats:
+        family, arguments = self._given(theta)
+        density = family.distribution(*arguments).log_density((values - self.shift) / self.stretch)
         return np.asarray(density) - math.log(self.stretch)
 
-    def _evaluate(self, function: str, values: Floats) -> Floats:
+    def _given(self, theta: Any) -> tuple[Family, tuple[Any, ...]]:
+        return FAMILIES[self.family], self.arguments
+
+    def _evaluate(self, function: str, values: Floats, theta: Any) -> Floats:
         with np.errstate(all="ignore"):
-            return np.asarray(getattr(FAMILIES[self.family], function)(values, *self.arguments))
+            family, arguments = self._given(theta)
+            return np.where(
+                family.is_valid(*arguments), getattr(family, function)(values, *arguments), np.nan
+            )
+
+
+@dataclass(frozen=True)
+class DependentPrior(Prior):
+    """Its law is a function of the other parameters, which it gets as arrays."""
+
+    family: str = ""
+    arguments: tuple[float, ...] = ()
+    law: Callable[[Any], Distribution] = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        """It can be checked only when its arguments are known."""
+
+    def __str__(self) -> str:
+        return "depends on other parameters"
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def _given(self, theta: Any) -> tuple[Family, tuple[Any, ...]]:
+        try:
+            family, arguments = _family_of(self.law(theta))
+        except (TypeError, ValueError, AttributeError, LookupError) as error:
+            if isinstance(error, ModelError):
+                raise
+            line = Line(self.law.__code__.co_filename, self.law.__code__.co_firstlineno)
+            raise ModelError(
+                f"A prior cannot be worked out: {str(error).rstrip('.')}. It may use parameters, arithmetic "
+                f"and the functions that swarm exports, with where(...) for an `if`.{at(line)}"
+            ) from None
+        return FAMILIES[family], arguments
+
+
+def _family_of(law: Distribution) -> tuple[str, tuple[Any, ...]]:
+    if isinstance(law, Truncated) and type(law.law) is Normal:
+        return "truncatednormal", (law.law.mean, law.law.sd, law.low, law.high)
+    name = type(law).__name__.lower()
+    if name not in FAMILIES or not is_dataclass(law):
+        raise ModelError(f"{type(law).__name__} cannot be a prior. Use one of: {', '.join(FAMILIES)}.")
+    return name, tuple(arguments_of(law).values())

@@ -54,6 +54,13 @@ def log(x: float) -> float:
 
 
 @inlined
+def log1p(x: float) -> float:
+    """log(1 + x). What the sum rounds away is added back, which keeps small arguments accurate."""
+    whole = 1.0 + x
+    return log(whole) + select((whole > 0.0) & (whole < 2.0), (x - (whole - 1.0)) / whole, 0.0)
+
+
+@inlined
 def exp_single(x: float) -> float:
     """e to the x in single precision, for |x| < 87."""
     rounded = multiply_add(x, 1 / LOG_2, ROUNDER_32)

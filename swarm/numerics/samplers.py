@@ -81,3 +81,63 @@ def _poisson_by_rejection(rate: float, first: float, second: float) -> float:
         if count >= 0 and math.log(test * envelope) <= count * math.log(rate) - rate - math.lgamma(count + 1):
             return count
         attempt += 1
+
+
+@compiled
+def draw_binomial(trials: float, probability: float, first: float, second: float) -> float:
+    if not (0 <= trials < math.inf and 0 <= probability <= 1):
+        return math.nan
+    rarer = min(probability, 1 - probability)
+    if trials * rarer < SMALL_RATE:
+        none, excess = math.exp(trials * math.log1p(-rarer)), _uniforms(first, second, 0)[0]
+        count = min(walk_counts(0.0, none, excess - none, trials * rarer, 1 - rarer), trials)
+    else:
+        count = _binomial_by_rejection(trials, rarer, first, second)
+    return count if probability <= 0.5 else trials - count
+
+
+@compiled
+def _binomial_by_rejection(trials: float, probability: float, first: float, second: float) -> float:
+    """Transformed rejection, with the constants of Hörmann's "The generation of binomial random variates"."""
+    sd, mode = math.sqrt(trials * probability * (1 - probability)), (trials + 1) * probability // 1
+    b = 1.15 + 2.53 * sd
+    a = -0.0873 + 0.0248 * b + 0.01 * probability
+    attempt = 0
+    while True:
+        position, test, _, _ = _uniforms(first, second, attempt)
+        margin = 0.5 - abs(position - 0.5)
+        count = ((2 * a / margin + b) * (position - 0.5) + trials * probability + 0.5) // 1
+        if margin >= 0.07 and test <= 0.92 - 4.2 / b:
+            return count
+        if 0 <= count <= trials:
+            envelope = (2.83 + 5.1 / b) * sd / (a / (margin * margin) + b)
+            ways = _log_factorial_ratio(mode, count) + _log_factorial_ratio(trials - mode, trials - count)
+            if math.log(test * envelope) <= ways + (count - mode) * math.log(probability / (1 - probability)):
+                return count
+        attempt += 1
+
+
+@compiled
+def _log_factorial_ratio(above: float, below: float) -> float:
+    """For large numbers by Stirling's series, since the two logs would cancel."""
+    if min(above, below) < 1e6:
+        return math.lgamma(above + 1) - math.lgamma(below + 1)
+    gap = above - below
+    return (above + 0.5) * math.log1p(gap / below) + gap * (math.log(below) - 1)
+
+
+@compiled
+def walk_counts(count: float, mass: float, excess: float, mean: float, dispersion: float) -> float:
+    """Inverts the CDF of a Poisson, binomial or negative binomial, whose variance is dispersion × mean.
+
+    It sets out from `count`, which has this mass, and whose CDF the target exceeds by `excess`.
+    """
+    if math.isnan(mass + excess):
+        return math.nan
+    while excess > 0 and mass > 1e-300:
+        mass *= ((dispersion - 1) * count + mean) / (dispersion * (count + 1))
+        count, excess = count + 1, excess - mass
+    while excess + mass < 0 and mass > 1e-300 and count > 0:
+        count, excess = count - 1, excess + mass
+        mass /= ((dispersion - 1) * count + mean) / (dispersion * (count + 1))
+    return count

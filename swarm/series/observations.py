@@ -19,6 +19,7 @@ from swarm.series.times import Times
 LARGEST = 1e100  # squares, and sums of squares, have to stay finite
 SUPPORTS: dict[Support, tuple[str, Callable[[Floats], Mask]]] = {
     "positive": ("positive numbers", lambda y: y <= 0),
+    "non-negative": ("numbers from 0 up", lambda y: y < 0),
     "unit": ("numbers between 0 and 1", lambda y: (y <= 0) | (y >= 1)),
     "count": ("whole numbers from 0 to 1e12", lambda y: (y < 0) | (y > 1e12) | (np.floor(y) < y)),
     "binary": ("0 and 1", lambda y: (y != 0) & (y != 1) & ~np.isnan(y)),

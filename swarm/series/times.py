@@ -80,6 +80,10 @@ class Times:
         zone = "Z" if self.kind == "instant" else ""
         return [moment.isoformat() + zone for moment in moments]
 
+    def gaps(self) -> NDArray[np.float64]:
+        """From each time to the next: in days, or for numbers in their own units."""
+        return np.diff(self.ticks) / (1 if self.kind == "number" else DAY)
+
     def join(self, later: "Times") -> "Times":
         """These times and then `later`. A date among times of day stands for its midnight."""
         if not len(self) or not len(later):

@@ -33,6 +33,7 @@ class SeriesRules(NamedTuple):
     covariates: list[str]
     zero_run: int | None
     window: int
+    lags: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,14 +79,14 @@ class RecentSeries:
     observed: int = 0
     changes: int = 0  # values that differ from the one before: only these tell of the data's scale
     last_observed: float = 0.0
-    before_window: float = 0.0  # the last observed value that has left the window
+    before_window: tuple[float, ...] = ()  # the values that have left it, the latest first, as lags need them
     zeros: int = 0  # the length of the present run of exact zeros
     stale: int = 0  # zeros that counted as missing
     last_stale: int = 0  # the step count at the latest of those
 
     @classmethod
     def empty(cls, rules: SeriesRules) -> Self:
-        return cls(rules, Steps(np.empty(0), np.empty((0, len(rules.covariates)))), np.empty(0), {})
+        return cls(rules, Steps.unseen(np.empty((0, len(rules.covariates)))), np.empty(0), {})
 
     @property
     def window_start(self) -> int:
@@ -125,7 +126,8 @@ class RecentSeries:
         changed = np.zeros(len(seen), np.int64)
         changed[observed] = np.diff(seen[observed], prepend=self.last_observed) != 0
         changes = self.changes + np.cumsum(changed)
-        return CheckedBatch(new, 0, Steps(seen, covariates), rows, values, changes, zero_runs)
+        steps = Steps(seen, covariates, self._elapsed(new, rows))
+        return CheckedBatch(new, 0, steps, rows, values, changes, zero_runs)
 
     def extended(self, batch: CheckedBatch) -> Self:
         seen, length, counted = batch.steps.values, self.rules.window, self._counted(batch.sent.values)
@@ -140,7 +142,7 @@ class RecentSeries:
             observed=self.observed + int(np.isfinite(seen).sum()),
             changes=_last(batch.changes, self.changes),
             last_observed=_last(seen, self.last_observed),
-            before_window=_last(window.values[:-length], self.before_window),
+            before_window=self._lags_after(window.values[:-length]),
             zeros=_last(batch.zero_runs, self.zeros),
             stale=self.stale + int(stale.sum()),
             last_stale=_last(self.steps + 1 + np.flatnonzero(stale), self.last_stale),
@@ -149,6 +151,36 @@ class RecentSeries:
     def with_state_sample(self, sample: Floats) -> Self:
         kept = {step: older for step, older in self.state_samples.items() if step >= self.window_start}
         return replace(self, state_samples=kept | {self.steps: sample})
+
+    def _lags_after(self, departed: Floats) -> tuple[float, ...]:
+        """A missing value counts as the one before it."""
+        values = np.concatenate([[0.0], self.before_window[::-1], departed])
+        known = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
+        return tuple(values[known[::-1][: max(self.rules.lags, 1)]].tolist())
+
+    def _elapsed(self, new: Observations, rows: Integers) -> Floats:
+        """Where a row or the one before it has no time, the usual spacing stands in."""
+        elapsed = np.empty(len(new))
+        counted, known = self._counted(new.values), 0
+        if new.times is not None and len(counted):
+            times = new.times[counted]
+            gaps = (self.times[-1:].join(times) if self.dated and self.times is not None else times).gaps()
+            known = len(gaps)
+            elapsed[counted[len(counted) - known :]] = gaps
+        if known < len(counted):
+            elapsed[counted[: len(counted) - known]] = self._usual_spacing
+        return elapsed[rows]
+
+    @property
+    def _usual_spacing(self) -> float:
+        return float(np.median(self.times.gaps())) if self.times is not None and len(self.times) > 1 else 1.0
+
+    def steps_ahead(self, covariates: Floats, times: Times | None) -> Steps:
+        """The steps that a forecast covers, at these times if they are known."""
+        elapsed = np.full(len(covariates), self._usual_spacing)
+        if times is not None and self.times is not None:
+            elapsed = self.times[-1:].join(times).gaps()
+        return Steps.unseen(covariates)._replace(elapsed=elapsed)
 
     def _counted(self, sent: Floats) -> Integers:
         """The rows that count. Under a transform a missing one is skipped, and the next change spans it."""

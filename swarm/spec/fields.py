@@ -1,6 +1,6 @@
 """The spec: everything that describes a swarm."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
@@ -20,7 +20,7 @@ from swarm.errors import InputError, suggestion
 from swarm.filters.particle.methods import Method
 from swarm.filters.particle.resampling import MOST_PARTICLES, Scheme
 from swarm.models.distributions.base import Distribution
-from swarm.models.model import Model, default_parameters, traits_of
+from swarm.models.model import Model, default_parameters, traits_of, vector_name
 from swarm.models.priors import Prior
 from swarm.results.posterior import Posterior
 from swarm.series.window import Transform
@@ -51,6 +51,11 @@ def _as_prior_text(value: Any) -> Any:
     return str(parsed) if isinstance(parsed, Prior) else parsed
 
 
+def _as_prior_texts(value: Any) -> Any:
+    is_vector = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    return list(map(_as_prior_text, value)) if is_vector else _as_prior_text(value)
+
+
 def _not_a_flag(value: Any) -> Any:
     if isinstance(value, bool):
         raise InputError("give a number, not true or false")
@@ -69,7 +74,7 @@ ModelClass = Annotated[
     PlainSerializer(lambda model: traits_of(model).name, return_type=str),
     WithJsonSchema({"type": "string", "examples": ["sv"]}),
 ]
-PriorText = Annotated[float | str, BeforeValidator(_as_prior_text)]
+PriorTexts = Annotated[float | str | list[float | str], BeforeValidator(_as_prior_texts)]
 _NUMBER = BeforeValidator(_not_a_flag)
 
 
@@ -134,13 +139,25 @@ def _as_draws(value: Any) -> Any:
     return value
 
 
+def by_entry(given: Mapping[str, Any], parameters: Collection[str]) -> dict[str, Any]:
+    """A vector takes one value for all its entries, or a list. One that is given by itself wins."""
+    entries: dict[str, Any] = {}
+    for name, value in sorted(given.items(), key=lambda item: item[0] in parameters):
+        own = [entry for entry in parameters if name in (entry, vector_name(entry))]
+        entries |= zip(own, value if isinstance(value, list) else [value] * len(own), strict=False)
+    return entries
+
+
 def _default_weighting(spec: dict[str, Any]) -> Weighting:
     if "model" not in spec or spec.get("source") != "posterior":
         return "fixed"
     chosen = spec.get("priors", {})
     defaults = default_parameters(spec["model"], spec.get("covariates", []))
-    free = [name for name in defaults.keys() - chosen if isinstance(defaults[name].default, Prior)]
-    return "likelihood" if free or any(isinstance(prior, str) for prior in chosen.values()) else "fixed"
+    given = by_entry(chosen, defaults)
+    is_free = (
+        isinstance(given[n], str) if n in given else isinstance(p.default, Prior) for n, p in defaults.items()
+    )
+    return "likelihood" if any(is_free) else "fixed"
 
 
 def _default_filters(spec: dict[str, Any]) -> int:
@@ -161,9 +178,9 @@ class Spec(_Strict):
     """With `log-return` the values are prices; with `difference` their changes are modelled."""
     covariates: Annotated[list[Annotated[str, Field(min_length=1)]], AfterValidator(_distinct)] = []
     """The names of the covariates that come with every observation."""
-    priors: dict[str, PriorText] = {}
+    priors: dict[str, PriorTexts] = {}
     """π by parameter: a number fixes it; else a text such as `normal(0, 2)`. The rest keep their defaults."""
-    proposal: dict[str, PriorText] = {}
+    proposal: dict[str, PriorTexts] = {}
     """ρ, from which θ is drawn until a posterior is learned. It defaults to π, and has to cover it."""
     draws: Annotated[Draws | None, BeforeValidator(_as_draws)] = None
     source: ThetaSource = Field(default_factory=lambda spec: "draws" if spec.get("draws") else "posterior")
@@ -209,7 +226,11 @@ def parse_spec(fields: Mapping[str, Any]) -> Spec:
         problems: dict[str, str] = {}
         for problem in error.errors():
             if problem["type"] != "default_factory_not_called":
-                place = ".".join(str(part) for part in problem["loc"] if part not in ("float", "str"))
+                place = ".".join(
+                    str(part)
+                    for part in problem["loc"]
+                    if part not in ("float", "str", "list[union[float,str]]")
+                )
                 problems.setdefault(place, problem["msg"].removeprefix("Value error, "))
         lines = [f"{place}: {message}" if place else message for place, message in problems.items()]
         raise InputError("\n".join(lines[:5])) from None

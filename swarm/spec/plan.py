@@ -1,28 +1,35 @@
 """A spec, checked against its model and made ready to run."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from swarm.compiler.fingerprint import fingerprint_methods
-from swarm.errors import InputError, suggestion
+from swarm.compiler.fingerprint import fingerprint
+from swarm.compiler.flaws import flaws_of, require_same_formulas, shared_distributions
+from swarm.compiler.requirements import Condition, condition, conditions_of, sign_of
+from swarm.compiler.tracing import TracedModel
+from swarm.errors import InputError, ModelError, suggestion
 from swarm.filters.particle.filters import ParticleFactory
 from swarm.filters.particle.program import write_program
-from swarm.filters.protocol import FilterFactory, Outline
+from swarm.filters.protocol import FilterFactory, Outline, Steps
 from swarm.models.builtin.volatility import STALE_AFTER
-from swarm.models.model import Parameter, declared_parameters, default_parameters, traits_of
+from swarm.models.distributions.base import Exactly
+from swarm.models.distributions.real import Normal
+from swarm.models.model import FOLLOWS_A_LEVEL, Parameter, declared_parameters, default_parameters, traits_of
+from swarm.models.operations import at
 from swarm.models.priors import Prior
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import Key, derive_key
 from swarm.results.scores import SCORED_LEVELS
 from swarm.series.observations import Observations
 from swarm.series.window import SeriesRules
-from swarm.spec.fields import Spec, parse_spec
+from swarm.spec.fields import Spec, by_entry, parse_spec
 from swarm.spec.lookup import is_built_in
 from swarm.spec.space import DataScale, ParameterSpace
+from swarm.spec.validity import Validity
 
 USUAL_LOG_RETURN = 0.01  # the scale of default priors before there are any data
 
@@ -38,30 +45,77 @@ class Plan:
     factory: FilterFactory
     default_priors: Mapping[str, Parameter]  # as the model declares them
     parameters: Mapping[str, Parameter]  # each entry of θ, with the spec's own priors in place
+    given: frozenset[str]  # the entries that have those
     proposal: Mapping[str, Prior]
+    validity: Validity = field(default_factory=Validity)
+    flaws: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
     scored_levels: tuple[float, ...] = SCORED_LEVELS
 
     @classmethod
-    def of(cls, spec: Spec, default_priors: Mapping[str, Parameter] | None = None) -> Self:
-        """`default_priors` take the place of the model's own."""
-        program = write_program(spec.model, spec.method, spec.covariates)
+    def of(cls, spec: Spec) -> Self:
+        """For a new swarm, which is refused if it has a flaw."""
+        plan = cls.despite_flaws(spec)
+        plan.refuse_flaws()
+        return plan
+
+    @classmethod
+    def despite_flaws(
+        cls, spec: Spec, default_priors: Mapping[str, Parameter] | None = None, filtered: bool = True
+    ) -> Self:
+        """What was stored has to open, with its own `default_priors`. Its flaws become warnings."""
+        traced = TracedModel(spec.model, spec.covariates)
+        program = write_program(traced, spec.method)
+        if spec.covariates and not traced.step.reads_covariates:
+            raise InputError(
+                f"The model {traced.name} does not use covariates, but the spec names {spec.covariates[0]!r}."
+            )
         factory = ParticleFactory(program, spec.resampling, spec.resample_below, spec.matches)
         declared = declared_parameters(spec.model) | dict(default_priors or {})
         parameters = default_parameters(spec.model, spec.covariates, declared)
-        for field, names in (("priors", spec.priors), ("proposal", spec.proposal)):
-            for name in names.keys() - parameters.keys():
-                model = traits_of(spec.model).name
-                raise InputError(
-                    f"{field}: {model} has no parameter {name!r}. {suggestion(name, parameters)}"
-                )
-        parameters |= {name: Parameter(Prior.parse(str(text))) for name, text in spec.priors.items()}
-        proposal = {name: _covering(name, text, parameters[name]) for name, text in spec.proposal.items()}
-        plan = cls(spec, factory, declared, parameters, {name: rho for name, rho in proposal.items() if rho})
+        _require_known_names(spec, parameters)
+        given = by_entry(spec.priors, parameters)
+        parameters |= {name: Parameter(Prior.parse(str(text))) for name, text in given.items()}
+        proposed = by_entry(spec.proposal, parameters)
+        proposal = {
+            name: rho for name, text in proposed.items() if (rho := _covering(name, text, parameters[name]))
+        }
+        plan = cls(spec, factory, declared, parameters, frozenset(given), proposal)
         if spec.draws and (missing := [name for name in plan.free_names if name not in spec.draws.values]):
             raise InputError(
                 f"draws: there are none of {', '.join(missing)}. Add them, or fix them in priors."
             )
-        return plan
+
+        methods = [name for name in ("initial", "anchor", "transition", "observation") if traced.has(name)]
+        conditions = [c for name in methods for c in conditions_of(traced, name, traced.run(name))]
+        space = plan.space(Steps.unseen(np.empty((0, len(spec.covariates)))))
+        draws = plan.drawn_theta(space) if spec.draws else None
+        validity = Validity.of(traced, conditions + [_has_noise(traced)] * filtered, space, draws)
+        flaws, shared = (
+            ((), ())
+            if is_built_in(spec.model)
+            else (tuple(flaws_of(traced)), tuple(shared_distributions(traced)))
+        )
+        if not flaws and not is_built_in(spec.model):
+            require_same_formulas(traced)
+        return replace(plan, validity=validity, flaws=flaws, doubts=shared)
+
+    def refuse_flaws(self) -> None:
+        if self.flaws or self.validity.is_hopeless:
+            raise ModelError(self.flaws[0] if self.flaws else self.validity.problem)
+
+    @property
+    def warnings(self) -> list[str]:
+        problem = [self.validity.problem] if self.validity.problem else []
+        return [" ".join(text.split()) for text in (*self.flaws, *problem, *self.doubts)]
+
+    def drawn_theta(self, space: ParameterSpace) -> Floats:
+        """The user's draws, with any parameter that `priors` fixes put in."""
+        assert self.spec.draws
+        fixed, draws = self.given - set(self.free_names), self.spec.draws
+        return space.assemble(
+            {name: np.array(draws.values[name]) for name in draws.values.keys() - fixed}, len(draws)
+        )
 
     @property
     def model_name(self) -> str:
@@ -76,8 +130,9 @@ class Plan:
         """Tells whether saved filters belong to a model. A built-in one keeps its mathematics for good."""
         if is_built_in(self.spec.model):
             return self.model_name
-        priors = [(name, str(entry.default), entry.follows) for name, entry in self.parameters.items()]
-        return fingerprint_methods(self.spec.model, self.spec.covariates, priors, self.rules.zero_run)
+        return fingerprint(
+            TracedModel(self.spec.model, self.spec.covariates), self.parameters, self.rules.zero_run
+        )
 
     @property
     def free_names(self) -> list[str]:
@@ -97,15 +152,19 @@ class Plan:
         if zero_run is None and spec.transform == "log-return":
             zero_run = STALE_AFTER
         name, support = self.model_name, self.outline.support
-        return SeriesRules(name, support, spec.transform, spec.covariates, zero_run, spec.refresh.window)
+        return SeriesRules(
+            name, support, spec.transform, spec.covariates, zero_run, spec.refresh.window, self.outline.lags
+        )
 
     @cached_property
     def drifts(self) -> bool:
         """Whether within a window the state leaves the initial law far behind, with no anchor to find it."""
         if self.outline.anchored:
             return False
-        quiet = np.zeros((min(self.spec.refresh.window, LONGEST_TRIAL), self.outline.covariates))
-        space, key = self.space(np.empty(0), quiet), derive_key("drift")
+        quiet = Steps.unseen(
+            np.zeros((min(self.spec.refresh.window, LONGEST_TRIAL), self.outline.covariates))
+        )
+        space, key = self.space(quiet), derive_key("drift")
         middle = space.from_normal(np.zeros((1, len(space.free))))
         states = self.simulate(middle, key, quiet, TRIAL_PATHS)[1:]
         first, last = states[:, 0], states[:, -1]
@@ -113,11 +172,12 @@ class Plan:
             distance = np.abs(last - np.median(first, axis=1, keepdims=True))
             return not (np.median(distance, axis=1) <= FAR_BEHIND * first.std(axis=1)).all()
 
-    def simulate(self, theta: Floats, key: Key, covariates: Floats, paths: int = 1) -> Floats:
+    def simulate(self, theta: Floats, key: Key, ahead: Steps, paths: int = 1) -> Floats:
         """Paths from the very start under one θ: (the value, then the state) × steps × paths."""
-        return self.factory.start(theta, 1, key).project(key, covariates, np.array([paths]), True).paths
+        return self.factory.start(theta, 1, key).project(key, ahead, np.array([paths]), True).paths
 
-    def covariate_warnings(self, covariates: Floats) -> Iterator[str]:
+    def warnings_given(self, covariates: Floats) -> Iterator[str]:
+        yield from self.warnings
         if len(covariates) and any(entry.follows == "covariates" for entry in self.parameters.values()):
             for name, column in zip(self.spec.covariates, covariates.T, strict=True):
                 if 0 < np.ptp(column) < OFF_CENTRE * np.abs(column).max():
@@ -126,11 +186,34 @@ class Plan:
                         f"it almost no effect. Centre it, by subtracting about {column.mean():.4g}."
                     )
 
-    def space(self, values: Floats, covariates: Floats) -> ParameterSpace:
+    def space(self, steps: Steps) -> ParameterSpace:
         """The priors, with defaults at the scale of these data."""
         unit = USUAL_LOG_RETURN if self.spec.transform == "log-return" else 1.0
-        scale = DataScale.of(values, covariates, unit)
+        scale = DataScale.of(steps.values, steps.covariates, unit)
         return ParameterSpace.at_scale(self.parameters, self.spec.covariates, scale)
+
+
+def _require_known_names(spec: Spec, parameters: Collection[str]) -> None:
+    for where, given in (("priors", spec.priors), ("proposal", spec.proposal)):
+        for name, value in given.items():
+            if not (count := len(by_entry({name: 0}, parameters))):
+                model = traits_of(spec.model).name
+                raise InputError(
+                    f"{where}: {model} has no parameter {name!r}. {suggestion(name, parameters)}"
+                )
+            if isinstance(value, list) and len(value) != count:
+                raise InputError(f"{where}: {name} has {count} value(s), but {len(value)} are given.")
+
+
+def _has_noise(traced: TracedModel) -> Condition:
+    """No particle ever hits a value exactly."""
+    law = traced.call("observation")
+    spread = 0.0 if isinstance(law, Exactly) else law.sd if isinstance(law, Normal) else 1.0
+    message = (
+        f"In {traced.model.__name__}.observation: the value has no noise of its own, which particles cannot "
+        f"follow. Return a distribution with some, such as Normal(x, 0.01).{at(law._line)}"
+    )
+    return condition(traced, sign_of(spread) != 0, message)
 
 
 def _covering(name: str, text: float | str, parameter: Parameter) -> Prior | None:
@@ -141,7 +224,7 @@ def _covering(name: str, text: float | str, parameter: Parameter) -> Prior | Non
             return None
         raise InputError(f"proposal: {name} is fixed, so it cannot have a proposal of its own.")
     low, high = pi.bounds
-    if parameter.follows in ("level", "log-variance", "log-mean"):
+    if parameter.follows in FOLLOWS_A_LEVEL:
         low, high = -np.inf, np.inf  # the data can move it anywhere
     elif parameter.follows:
         low, high = (-np.inf if low < 0 else 0), (np.inf if high > 0 else 0)
@@ -153,7 +236,7 @@ def _covering(name: str, text: float | str, parameter: Parameter) -> Prior | Non
 
 
 def plan_and_data(
-    values: Any, times: Any, covariates: Any, spec: dict[str, Any]
+    values: Any, times: Any, covariates: Any, spec: dict[str, Any], filtered: bool = True
 ) -> tuple[Plan, Observations]:
     """For the functions that take all their data at once: the covariates' columns name them in the spec."""
     if covariates is not None and not hasattr(covariates, "keys"):
@@ -161,5 +244,6 @@ def plan_and_data(
             "covariates must be a table with named columns: a DataFrame, or a dict of sequences."
         )
     names = None if covariates is None else list(covariates.keys())
-    plan = Plan.of(parse_spec({"covariates": names, **spec}))
+    plan = Plan.despite_flaws(parse_spec({"covariates": names, **spec}), filtered=filtered)
+    plan.refuse_flaws()
     return plan, Observations.of(values, times, covariates, plan.spec.covariates)

@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarm.models.model import Follows, Parameter
+from swarm.errors import ModelError
+from swarm.models.functions import Vector
+from swarm.models.model import Follows, Parameter, vector_name
 from swarm.models.priors import Prior
 from swarm.numerics.arrays import Floats
 
@@ -92,22 +94,68 @@ class ParameterSpace:
 
     def assemble(self, columns: Mapping[str, Floats], count: int) -> Floats:
         """θ, one row each, from the columns that are given and the fixed and tied parameters."""
-
-        def column(name: str) -> Floats:
-            entry = self.entries[name]
-            if name in columns or isinstance(entry, Prior):
-                return columns[name]
-            return column(entry) if isinstance(entry, str) else np.full(count, entry)
-
-        theta = np.empty((count, len(self.names)))
-        for index, name in enumerate(self.names):
-            theta[:, index] = column(name)
-        return theta
+        return _Columns(self, count, dict(columns), {}).stacked()
 
     def from_normal(self, z: Floats) -> Floats:
-        columns = {name: prior.from_normal(z[:, i]) for i, (name, prior) in enumerate(self.free.items())}
-        return self.assemble(columns, len(z))
+        return _Columns(self, len(z), {}, dict(zip(self.free, z.T, strict=True))).stacked()
 
     def to_normal(self, theta: Floats) -> Floats:
-        columns = dict(zip(self.names, theta.T, strict=True))
-        return np.column_stack([prior.to_normal(columns[name]) for name, prior in self.free.items()])
+        columns = self._columns(theta)
+        return np.column_stack([prior.to_normal(columns[name], columns) for name, prior in self.free.items()])
+
+    def log_density(self, name: str, theta: Floats) -> Floats:
+        """Of one free parameter, given the others."""
+        columns = self._columns(theta)
+        return self.free[name].log_density(columns[name], columns)
+
+    def _columns(self, theta: Floats) -> "_Columns":
+        return _Columns(self, len(theta), dict(zip(self.names, theta.T, strict=True)), {})
+
+
+class _Columns:
+    """θ by name, with each parameter worked out when it is first asked for. A prior sees it as `self`."""
+
+    def __init__(
+        self, space: ParameterSpace, count: int, known: dict[str, Any], z: Mapping[str, Floats]
+    ) -> None:
+        self._space, self._count, self._known, self._z = space, count, known, z
+
+    def stacked(self) -> Floats:
+        return np.column_stack([np.empty((self._count, 0)), *map(self.__getitem__, self._space.names)])
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._known:
+            self._known[name] = None
+            match self._space.entries[name]:
+                case Prior() as prior:
+                    self._known[name] = prior.from_normal(self._z[name], self)
+                case str() as other:
+                    self._known[name] = self[other]
+                case value:
+                    self._known[name] = np.full(self._count, value)
+        if self._known[name] is None:
+            raise ModelError(f"The prior of {name} depends on {name} itself, directly or through others.")
+        return self._known[name]
+
+    def __getattr__(self, name: str) -> Any:
+        if not (entries := [entry for entry in self._space.names if vector_name(entry) == name]):
+            raise AttributeError(f"{name!r} is not a parameter")
+        return self[name] if entries == [name] else _LazyVector(self, entries)
+
+
+class _LazyVector(Sequence[Any]):
+    """One entry of a vector may depend on an earlier one."""
+
+    def __init__(self, columns: _Columns, names: list[str]) -> None:
+        self._columns, self._names = columns, names
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __getitem__(self, index: Any) -> Any:
+        names = self._names[index]
+        return (
+            Vector(map(self._columns.__getitem__, names))
+            if isinstance(index, slice)
+            else self._columns[names]
+        )

@@ -76,7 +76,7 @@ class StoredSpec:
             for name, (text, follows) in self.default_priors.items()
             if is_built_in(spec.model)
         }
-        return replace(Plan.of(spec, priors), scored_levels=tuple(self.scored_levels))
+        return replace(Plan.despite_flaws(spec, priors), scored_levels=tuple(self.scored_levels))
 
     def differences(self, spec: Spec) -> list[str]:
         """The fields in which a request differs. One that is left to its default, then and now, agrees."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from swarm import ModelError, Swarm
+from swarm.compiler.tracing import TracedModel
 from swarm.filters.particle.program import supported_methods
 from swarm.models.builtin import BUILT_IN
 from tests.truth import grid, sampled
@@ -49,7 +50,9 @@ CASES = {
         {"east": -1, "north": 0.1, "spread": 0.5, "speed": 0.1, "sigma": 0.1, "tau": 1.2},
     ),
 }
-PAIRS = [(name, method) for name, model in BUILT_IN.items() for method in supported_methods(model)]
+PAIRS = [
+    (name, method) for name, model in BUILT_IN.items() for method in supported_methods(TracedModel(model, ()))
+]
 
 
 @cache
@@ -107,7 +110,7 @@ def test_adapted_methods_beat_the_bootstrap_on_precise_observations():
         method: np.log(
             likelihood_ratios(0, values, "linear-gaussian", theta, method=method, filters=100)
         ).var()
-        for method in supported_methods(BUILT_IN["linear-gaussian"])
+        for method in supported_methods(TracedModel(BUILT_IN["linear-gaussian"], ()))
     }
     for method in ("guided", "fully-adapted", "unscented", "data-driven", "unscented-data-driven"):
         assert noise[method] < noise["bootstrap"] / 20

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from swarm.compiler.tracing import TracedModel
 from swarm.filters.particle.program import write_program
 from swarm.filters.particle.resampling import MULTINOMIAL, RESIDUAL, SYSTEMATIC, Scheme, resample
 from swarm.filters.particle.workspace import new_workspace
@@ -13,7 +14,7 @@ from swarm.numerics.random import Address, derive_key
 from swarm.spec.lookup import find_model
 
 SCHEMES = pytest.mark.parametrize("scheme", range(4), ids=get_args(Scheme))
-PROGRAM = write_program(find_model("sv"))
+PROGRAM = write_program(TracedModel(find_model("sv"), ()))
 
 
 def repeat(scheme, weights, total, key, work, ancestors):

@@ -14,6 +14,11 @@ TWINS = {
     "lognormal(-1, 0.5)": stats.lognorm(0.5, scale=np.exp(-1)),
     "beta(20, 1.5)": stats.beta(20, 1.5),
     "gamma(2, 4)": stats.gamma(2, scale=0.25),
+    "exponential(3)": stats.expon(scale=1 / 3),
+    "inversegamma(3, 0.5)": stats.invgamma(3, scale=0.5),
+    "studentt(3, 1, 2)": stats.t(3, 1, 2),
+    "truncatednormal(1, 2, 0, inf)": stats.truncnorm(-0.5, np.inf, 1, 2),
+    "truncatednormal(0, 1, -9, -8)": stats.truncnorm(-9, -8),
 }
 
 

@@ -12,6 +12,7 @@ import pytest
 from scipy import stats
 
 from swarm import Model, ModelError, Normal, StudentT, Swarm, Uniform, exp, pick, prior, simulate, sqrt
+from swarm.compiler.tracing import TracedModel
 from swarm.filters.particle.program import MOVE, WEIGH, write_program
 from swarm.spec.lookup import find_model
 from tests.truth import grid
@@ -126,7 +127,10 @@ def test_a_users_model_compiles_to_the_same_code_as_the_built_in_one():
         def observation(self, x, step):
             return Normal(0, math.exp(x / 2))
 
-    ours, theirs = write_program(find_model("sv")), write_program(Volatility)
+    ours, theirs = (
+        write_program(TracedModel(find_model("sv"), ())),
+        write_program(TracedModel(Volatility, ())),
+    )
     assert [theirs.stages[stage] for stage in (MOVE, WEIGH)] == [
         ours.stages[stage] for stage in (MOVE, WEIGH)
     ]
@@ -191,7 +195,7 @@ def endless(self, x, step):
         ({"transition": lambda self, x, step: Normal(SEASON[step.index], 1)}, "use pick"),
         ({"transition": lambda self, x, step: Normal(math.gamma(x), 1)}, "cannot be compiled"),
         ({"transition": endless}, "too many ways through"),
-        ({"observation": lambda self, x, step: exp(x)}, "must return one distribution.*a number"),
+        ({"observation": lambda self, x, step: [exp(x)]}, "must return one distribution.*a list"),
         ({"observation": lambda self, x, step: Normal(x)}, "missing 1 required positional argument: 'sd'"),
         ({"observation": lambda self, x, step: Normal(x, "1")}, "sd of Normal must be a number"),
         ({"observation": lambda self, x, step: Normal(x[0], 1)}, "no components"),

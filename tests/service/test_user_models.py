@@ -1,3 +1,5 @@
+import shutil
+
 from tests.service.harness import Server, returns
 
 MODEL = """
@@ -55,3 +57,25 @@ def test_an_edited_model_takes_effect_and_a_missing_one_breaks_only_its_stream(t
         assert len(server.history("removed")) == 30
         assert server.metric("swarm_streams_broken") == 1
         assert server.http.delete("/v1/streams/removed").status_code == 204
+
+
+def test_elapsed_time_and_vector_priors_are_stored_and_replayed(tmp_path):
+    (models := tmp_path / "mine.py").write_text(
+        MODEL.format(
+            title="Uneven", name="uneven", memory="self.kept[1] ** step.elapsed * step.lag(2) + 0.1"
+        ).replace("    def initial", "    kept = prior([0.1, 0.2])\n\n    def initial")
+    )
+    spec = {"model": "uneven", "priors": {"kept": [0.3, "uniform(0, 1)"]}, "filters": 8, "particles": 32}
+    values, times = returns(30), [step**2 for step in range(30)]
+    with Server(tmp_path, env={"SWARM_MODELS": str(models)}) as server:
+        server.create("a", spec)
+        rows = [{"time": time, "value": value} for time, value in zip(times, values, strict=True)]
+        assert server.post("a", {"observations": rows}).status_code == 200
+        server.settled("a")
+        before = server.get("a", "forecast", horizon=2)
+        server.kill()
+        shutil.rmtree(server.data / "snapshots")
+        assert server.start().get("a", "forecast", horizon=2) == before
+        assert server.http.put("/v1/streams/a", json=spec).status_code == 200
+        refusal = server.http.put("/v1/streams/b", json={"model": "sv", "priors": {"sigma": -1}})
+        assert refusal.status_code == 422 and "sigma = -1" in refusal.json()["detail"]

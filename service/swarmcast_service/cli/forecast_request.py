@@ -56,13 +56,11 @@ class ForecastRequest:
         swarm, _ = feed(swarm, swarm.series.check(past), learn=True, progress=progress)
         progress("Forecasting", 1)
         covariates = None if ahead is None else ahead[:horizon]
-        forecast = make_forecast(
-            swarm, horizon, self.quantiles, covariates=covariates, with_state=self.with_state
+        # The file's own times know of holidays.
+        times = None if len(past) == len(data) else data[len(past) : len(past) + horizon].times
+        return make_forecast(
+            swarm, horizon, self.quantiles, covariates=covariates, with_state=self.with_state, times=times
         )
-        if len(past) == len(data) or data.times is None:
-            return forecast
-        times = data.times[len(past) :].labels()  # the file's own, which know of holidays
-        return replace(forecast, steps=[step | {"time": times[i]} for i, step in enumerate(forecast.steps)])
 
     def _split(self, plan: Plan, data: Observations) -> tuple[Observations, Floats | None]:
         """The past, and the covariates ahead: from their own file, or from last rows that have no value."""

@@ -48,7 +48,8 @@ class ParticleFactory(FilterFactory):
 
     def start(self, theta: Floats, particles: int, key: Key, at: Start = BEGINNING) -> "ParticleFilters":
         tuning = Tuning(particles, get_args(Scheme).index(self.resampling), self.resample_below, self.matches)
-        filters = ParticleFilters(self.program, tuning, key, theta, at.time, at.previous)
+        lags = np.concatenate([at.lags, np.zeros(self.outline.lags)])[: self.outline.lags]
+        filters = ParticleFilters(self.program, tuning, key, theta, at.time, lags)
         if (sample := at.state_sample) is None:
             return filters
         states = np.tile(sample[:, np.arange(particles) * sample.shape[1] // particles], (len(theta), 1, 1))
@@ -57,7 +58,7 @@ class ParticleFactory(FilterFactory):
     def restore(
         self, theta: Floats, particles: int, key: Key, time: int, arrays: Mapping[str, np.ndarray]
     ) -> Filters:
-        filters = self.start(theta, particles, key, Start(time, float(arrays["previous"])))
+        filters = self.start(theta, particles, key, Start(time))
         if not time:
             return filters
         saved = Particles(arrays["states"], arrays["log_weights"])
@@ -74,7 +75,7 @@ class ParticleFilters(Filters):
     key: Key
     theta: Floats
     time: int  # the index of the next step
-    previous: float  # the observation before the first step
+    lags: Floats  # the observations before the first step
     first: int = 0  # the number, within the swarm, of the first filter
     has_observed: bool = False
     particles: Particles = NO_PARTICLES
@@ -89,7 +90,7 @@ class ParticleFilters(Filters):
         outline, count, observed = self.program.outline, self.tuning.particles, ~np.isnan(steps.values)
         size, length = len(self), len(observed)
         needed = _FILTERING | ({stage.EMIT, stage.RANK} if draws else set())
-        if outline.state_rows > len(outline.state_names) and not observed.all():
+        if outline.lags and not observed.all():
             needed.add(stage.EMIT)
         stages = self.program.link(needed)
         work = new_workspace(outline, stages, count)
@@ -108,26 +109,27 @@ class ParticleFilters(Filters):
         run_filters(filters, self.tuning, steps, anchor_at, work, aside, after, report)
         return replace(self, time=self.time + length, has_observed=has_observed, particles=after), report
 
-    def project(self, key: Key, covariates: Floats, allotted: Integers, with_states: bool) -> Projection:
+    def project(self, key: Key, ahead: Steps, allotted: Integers, with_states: bool) -> Projection:
         outline, count, stages = self.program.outline, self.tuning.particles, self.program.link(_PROJECTING)
         own = allotted[self.first : self.first + len(self)].copy()
         work, aside = (new_workspace(outline, stages, size) for size in (count, max(count, int(own.max()))))
-        moments = np.empty((len(covariates), len(self), 4))
-        paths = np.empty((1 + with_states * len(outline.state_names), len(covariates), own.sum()))
+        moments = np.empty((len(ahead.values), len(self), 4))
+        paths = np.empty((1 + with_states * len(outline.state_names), len(ahead.values), own.sum()))
         projection = Projection(moments, paths)
-        project_filters(self._for_kernel(key), count, _native(covariates), own, work, aside, projection)
+        project_filters(
+            self._for_kernel(key), count, Steps(*map(_native, ahead)), own, work, aside, projection
+        )
         return projection
 
     def sample(self) -> Particles:
         if len(self.particles.states):
             return self.particles
         # A missing value makes the filters draw their first state.
-        missing = Steps(np.full(1, np.nan), np.zeros((1, self.program.outline.covariates)))
-        return self.advance(missing)[0].particles
+        return self.advance(Steps.unseen(np.zeros((1, self.program.outline.covariates))))[0].particles
 
     def arrays(self) -> dict[str, np.ndarray]:
-        scalars = {"previous": np.array(self.previous), "has_observed": np.array(self.has_observed)}
-        return scalars | {"states": self.particles.states, "log_weights": self.particles.log_weights}
+        states, log_weights = self.particles
+        return {"has_observed": np.array(self.has_observed), "states": states, "log_weights": log_weights}
 
     def part(self, start: int, stop: int) -> Self:
         particles = Particles._make(array[start:stop] for array in self.particles)
@@ -143,7 +145,9 @@ class ParticleFilters(Filters):
     def _for_kernel(self, key: Key) -> KernelFilters:
         particles = Particles(_native(self.particles.states), _native(self.particles.log_weights))
         begun = len(particles.states) > 0
-        return KernelFilters(key, self.first, _native(self.theta), self.time, begun, self.previous, particles)
+        return KernelFilters(
+            key, self.first, _native(self.theta), self.time, begun, _native(self.lags), particles
+        )
 
 
 def _native(array: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from swarm.filters.particle.workspace import (
     PREDICTING,
     SELECTING,
     Workspace,
-    carries_previous,
+    age_lags,
     copy,
     copy_rows,
     fill,
@@ -41,7 +41,7 @@ class KernelFilters(NamedTuple):
     theta: Floats
     time: int
     begun: bool  # until then, there are no particles
-    previous: float  # the observation before the first step
+    lags: Floats  # the observations before the first step
     particles: Particles
 
 
@@ -57,16 +57,16 @@ def run_filters(
     report: Report,
 ) -> None:
     """Fill `after` and `report`. The filters themselves are left as they are."""
-    count, (values, covariates) = tuning.particles, steps
+    count = tuning.particles
     for f in range(len(filters.theta)):
         totals = _load(filters, f, work, count)
-        for t in range(len(values)):
+        for t in range(len(steps.values)):
             if totals.sum == 0:
                 report.log_likelihood_increments[f, t] = -math.inf
                 continue
             address = Address(filters.key, filters.first + f, filters.time + t, 0)
             begun = filters.begun or t > 0
-            set_step(work, values[t], address.time, covariates[t], filters.theta[f])
+            set_step(work, steps, t, address.time, filters.theta[f])
             if report.draws.shape[2]:
                 _select_paths(work, count, totals.sum, aside, report.draws.shape[2], address)
                 predicting = for_purpose(address, PREDICTING)
@@ -88,8 +88,8 @@ def _load(filters: KernelFilters, f: int, work: Workspace, count: int) -> Totals
         copy(filters.particles.log_weights[f], work.log_weights, count)
     else:
         fill(work.log_weights, 0.0, count)
-        if carries_previous(work):
-            fill(work.states[-1], filters.previous, count)
+        for lag in range(len(filters.lags)):
+            fill(work.states[work.dimension + lag], filters.lags[lag], count)
     return exponentiate(work.log_weights, work.weights, count)
 
 
@@ -108,8 +108,8 @@ def _step_blind(work: Workspace, count: int, begun: bool, address: Address) -> N
     """Move the parents one step and draw their observations, seeing none."""
     run_stage(work, MOVE if begun else BEGIN, count, address)
     run_stage(work, EMIT, count, address)
-    if carries_previous(work):
-        copy(work.out[0], work.states[-1], count)
+    if age_lags(work, count):
+        copy(work.out[0], work.states[work.dimension], count)
 
 
 @compiled
@@ -149,7 +149,7 @@ def _average(values: Floats) -> float:
 def project_filters(
     filters: KernelFilters,
     count: int,
-    covariates: Floats,
+    ahead: Steps,
     allotted: Integers,
     work: Workspace,
     aside: Workspace,
@@ -166,12 +166,12 @@ def project_filters(
         if allotted[f]:
             address = Address(filters.key, filters.first + f, filters.time, 0)
             _select_paths(work, count, total, aside, allotted[f], address)
-        for lead in range(len(covariates)):
+        for lead in range(len(ahead.values)):
             copy_rows(work.states, work.parents, count)
-            _step_ahead(filters, f, lead, covariates, work, count)
+            _step_ahead(filters, f, lead, ahead, work, count)
             _summarise(work.weights[:count], work.out, moments[lead, f])
 
-            _step_ahead(filters, f, lead, covariates, aside, allotted[f])
+            _step_ahead(filters, f, lead, ahead, aside, allotted[f])
             copy(aside.out[0], paths[0, lead, done:], allotted[f])
             for row in range(len(paths) - 1):
                 copy(aside.states[row], paths[row + 1, lead, done:], allotted[f])
@@ -180,11 +180,9 @@ def project_filters(
 
 
 @compiled
-def _step_ahead(
-    filters: KernelFilters, f: int, lead: int, covariates: Floats, work: Workspace, count: int
-) -> None:
+def _step_ahead(filters: KernelFilters, f: int, lead: int, ahead: Steps, work: Workspace, count: int) -> None:
     address = Address(filters.key, filters.first + f, filters.time + lead, 0)
-    set_step(work, math.nan, address.time, covariates[lead], filters.theta[f])
+    set_step(work, ahead, lead, address.time, filters.theta[f])
     _step_blind(work, count, filters.begun or lead > 0, address)
 
 

@@ -1,6 +1,6 @@
 """A model and a filter method, written out as the stages that the compiled loop calls."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import get_args
 
@@ -9,12 +9,12 @@ import numpy as np
 from swarm.compiler.emitting import Stage, write_stage
 from swarm.compiler.inputs import VALUE, TracedNoise
 from swarm.compiler.linking import address_of
-from swarm.compiler.tracing import HiddenState, Law, TracedModel
-from swarm.errors import InputError, ModelError
-from swarm.filters.particle.methods import Method, adapt, draw_state, log_likelihood
+from swarm.compiler.requirements import conditions_of, guard
+from swarm.compiler.tracing import HiddenState, TracedModel
+from swarm.errors import ModelError
+from swarm.filters.particle.methods import Method, adapt, draw_state
 from swarm.filters.protocol import Outline
-from swarm.models.distributions.base import DISCRETE
-from swarm.models.model import Model
+from swarm.models.distributions.base import Support, probability_below
 from swarm.numerics.arrays import Integers
 
 # The stages, and what each writes.
@@ -27,9 +27,10 @@ PROPOSE = 5  # states: from the method's proposal; out: the log of the increment
 EMIT = 6  # out: a draw of the observation, its mean and its variance
 RANK = 7  # out: P(Y < y) and P(Y ≤ y)
 STAGES = 8
+_DRAWING = {BEGIN: "initial", MOVE: "transition", ANCHOR: "anchor"}
 
 # The columns of the table through which the loop reaches the stages.
-ADDRESS, NORMALS, UNIFORMS, SCRATCH = range(4)
+ADDRESS, NORMALS, UNIFORMS, SCRATCH, TABLE = range(5)
 
 
 @dataclass(frozen=True)
@@ -39,59 +40,49 @@ class Program:
 
     def link(self, needed: Collection[int]) -> Integers:
         """Compile the stages that are needed. Any other has the address 0."""
-        table = np.zeros((STAGES, 4), np.int64)
+        table = np.zeros((STAGES, 5), np.int64)
         for number in self.stages.keys() & needed:
             stage = self.stages[number]
-            table[number] = address_of(stage), stage.normals, stage.uniforms, stage.scratch
+            own = np.frombuffer(stage.table).ctypes.data  # which lives as long as this program does
+            table[number] = address_of(stage), stage.normals, stage.uniforms, stage.scratch, own
         return table
 
 
-def write_program(
-    model: type[Model], method: Method = "bootstrap", covariates: Sequence[str] = ()
-) -> Program:
-    program = _trace(model, method, covariates)
-    # A number that the model drew for itself would be frozen into the code, the same for every particle.
-    if program != _trace(model, method, covariates):
-        raise ModelError(
-            f"{model.__name__} gives another formula each time it runs. A model must not draw its own "
-            "random numbers; it returns a distribution instead."
-        )
-    return program
-
-
-def _trace(model: type[Model], method: Method, covariates: Sequence[str]) -> Program:
-    traced = TracedModel(model, covariates)
-    state = traced.state
-    transition, observation = traced.call("transition"), traced.call("observation")
-    with traced.explained("initial"):
-        stages = {BEGIN: _drawing(traced.initial)}
-    with traced.explained("transition"):
-        stages[MOVE] = _drawing(transition)
+def write_program(traced: TracedModel, method: Method = "bootstrap") -> Program:
+    stages = {number: _drawing(traced, name) for number, name in _DRAWING.items() if traced.has(name)}
+    run = traced.run("observation")
+    observation, noise, broken = run.result, run.noise, guard(conditions_of(traced, "observation", run))
     with traced.explained("observation"):
-        stages[WEIGH] = write_stage(out=[_vetted(log_likelihood(traced, state), state)])
-        noise = TracedNoise()
-        stages[EMIT] = write_stage(out=[observation.draw(noise), *observation.moments()], noise=noise)
-        just_below = VALUE - 1 if observation.support in DISCRETE else VALUE
-        stages[RANK] = write_stage(out=[observation.cdf(just_below), observation.cdf(VALUE)])
-    if traced.has("anchor"):
-        with traced.explained("anchor"):
-            stages[ANCHOR] = _drawing(traced.call("anchor"))
+        stages[WEIGH] = write_stage(out=[_vetted(observation.log_density(VALUE) + broken, traced.state)])
+        emitted = [value + broken for value in (observation.draw(noise), *observation.moments())]
+        stages[EMIT] = write_stage(out=emitted, noise=noise)
+        stages[RANK] = write_stage(out=[probability_below(observation, VALUE), observation.cdf(VALUE)])
     if method != "bootstrap":
         with traced.explained(method):
             stages |= _adapted(traced, method)
-    if covariates and not traced.step.reads_covariates:
-        raise InputError(
-            f"The model {traced.name} does not use covariates, but the spec names {covariates[0]!r}."
+    return Program(stages, outline_of(traced, observation.support))
+
+
+def outline_of(traced: TracedModel, support: Support) -> Outline:
+    """Once every method that the filter needs has been run."""
+    assert traced.shape
+    names, covariates = tuple(traced.parameters), len(traced.covariates)
+    return Outline(names, traced.shape, covariates, traced.step.lags, support, traced.has("anchor"))
+
+
+def _drawing(traced: TracedModel, method: str) -> Stage:
+    run = traced.run(method)
+    with traced.explained(method):
+        first, *others = draw_state(run.result, run.noise)
+        return write_stage(
+            states=[first + guard(conditions_of(traced, method, run)), *others], noise=run.noise
         )
-    names, rows = tuple(traced.parameter_names), traced.dimension + traced.step.reads_previous
-    outline = Outline(names, traced.state_names, len(covariates), rows, observation.support, ANCHOR in stages)
-    return Program(stages, outline)
 
 
-def supported_methods(model: type[Model], covariates: Sequence[str] = ()) -> list[Method]:
+def supported_methods(traced: TracedModel) -> list[Method]:
     def supports(method: Method) -> bool:
         try:
-            write_program(model, method, covariates)
+            write_program(traced, method)
         except ModelError:
             return False
         return True
@@ -99,15 +90,12 @@ def supported_methods(model: type[Model], covariates: Sequence[str] = ()) -> lis
     return [method for method in get_args(Method) if supports(method)]
 
 
-def _drawing(law: Law) -> Stage:
-    noise = TracedNoise()
-    return write_stage(states=draw_state(law, noise), noise=noise)
-
-
 def _adapted(model: TracedModel, method: Method) -> dict[int, Stage]:
     noise = TracedNoise()
     adapter = adapt(method, model, noise)
-    log_weight = _vetted(adapter.log_weight, adapter.state)
+    runs = {"transition": model.run("transition"), "observation": model.run("observation", adapter.state)}
+    broken = guard(condition for name, run in runs.items() for condition in conditions_of(model, name, run))
+    log_weight = _vetted(adapter.log_weight + broken, adapter.state)
     stages = {
         PROPOSE: write_stage(states=adapter.state, out=[log_weight], noise=noise, applies=adapter.applies)
     }

@@ -16,7 +16,7 @@ from swarm.filters.particle.resampling import resample
 from swarm.filters.particle.workspace import (
     RESAMPLING,
     Workspace,
-    carries_previous,
+    age_lags,
     copy,
     copy_rows,
     fill,
@@ -81,12 +81,12 @@ def step(work: Workspace, tuning: Tuning, totals: Totals, source: int, address: 
     if totals.sum > 0 and (source == ANCHOR or not observed):
         increment = 0.0
 
-    if carries_previous(work):
+    if age_lags(work, count):
         if observed:
-            fill(work.states[-1], value, count)
+            fill(work.states[work.dimension], value, count)
         else:
             run_stage(work, EMIT, count, address)
-            copy(work.out[0], work.states[-1], count)
+            copy(work.out[0], work.states[work.dimension], count)
     return Weighing(first_stage.log_likelihood_increment + increment, totals, first_stage.invalid + invalid)
 
 

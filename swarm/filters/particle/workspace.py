@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm.compiler.inputs import FIRST_COVARIATE_SLOT, INDEX_SLOT, VALUE_SLOT
-from swarm.filters.particle.program import ADDRESS, NORMALS, SCRATCH, UNIFORMS
-from swarm.filters.protocol import Outline
+from swarm.compiler.inputs import ELAPSED_SLOT, FIRST_COVARIATE_SLOT, INDEX_SLOT, VALUE_SLOT
+from swarm.filters.particle.program import ADDRESS, NORMALS, SCRATCH, TABLE, UNIFORMS
+from swarm.filters.protocol import Outline, Steps
 from swarm.numerics.arrays import Floats, Integers, Singles, Words
 from swarm.numerics.instructions import call_address
 from swarm.numerics.jit import compiled, inlined
@@ -92,10 +92,11 @@ def gather_rows(source: Floats, ancestors: Words, target: Floats, count: int) ->
 
 
 @inlined
-def set_step(work: Workspace, value: float, index: int, covariates: Floats, theta: Floats) -> None:
-    work.scalars[VALUE_SLOT], work.scalars[INDEX_SLOT] = value, index
-    copy(covariates, work.scalars[FIRST_COVARIATE_SLOT:], len(covariates))
-    copy(theta, work.scalars[FIRST_COVARIATE_SLOT + len(covariates) :], len(theta))
+def set_step(work: Workspace, steps: Steps, t: int, index: int, theta: Floats) -> None:
+    scalars, covariates = work.scalars, steps.covariates[t]
+    scalars[VALUE_SLOT], scalars[INDEX_SLOT], scalars[ELAPSED_SLOT] = steps.values[t], index, steps.elapsed[t]
+    copy(covariates, scalars[FIRST_COVARIATE_SLOT:], len(covariates))
+    copy(theta, scalars[FIRST_COVARIATE_SLOT + len(covariates) :], len(theta))
 
 
 @inlined
@@ -109,7 +110,10 @@ def has_stage(work: Workspace, stage: int) -> bool:
 
 
 @inlined
-def carries_previous(work: Workspace) -> bool:
+def age_lags(work: Workspace, count: int) -> bool:
+    """Move each past observation down a row. True if the first of those rows now awaits the latest."""
+    for row in range(work.dimension + 1, len(work.states)):
+        copy(work.parents[row - 1], work.states[row], count)
     return len(work.states) > work.dimension
 
 
@@ -122,7 +126,7 @@ def run_stage(work: Workspace, stage: int, count: int, address: Address) -> bool
         _draw_noise(for_purpose(address, stage), work.words[: whole_chunks(count)], normals, uniforms)
     inputs = work.scalars, work.parents, work.states, work.normals, work.uniforms
     # The words are spent by now, so the stage has them as its row of singles.
-    buffers = work.scratch, work.words, work.out
+    buffers = work.scratch, work.words, work.out, entry[TABLE]
     return bool(call_address(entry[ADDRESS], (count, work.states.shape[1], *inputs, *buffers)))
 
 

@@ -48,8 +48,8 @@ class Bearings(Model, name="bearings", state=["east", "north", "east_speed", "no
     tau: float = prior(LogNormal(-3, 1))
 
     def initial(self) -> tuple[Distribution, ...]:
-        speed = Normal(0, self.speed)
-        return Normal(self.east, self.spread), Normal(self.north, self.spread), speed, speed
+        position = Normal(self.east, self.spread), Normal(self.north, self.spread)
+        return *position, Normal(0, self.speed), Normal(0, self.speed)
 
     def transition(self, x: Track, step: Step) -> tuple[Distribution, ...]:
         east, north, east_speed, north_speed = x

@@ -1,15 +1,21 @@
-"""What every distribution offers, and the ways to build one from others."""
+"""What every distribution offers, and what it requires of its arguments."""
 
 import math
+import sys
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeAlias
 
-from swarm.models.functions import log, log_add_exp, where
-from swarm.models.operations import library_formula
+from swarm.models.functions import exp, log, log_add_exp, maximum, where
+from swarm.models.operations import Line, calling_line, library_formula
 
-Support: TypeAlias = Literal["real", "positive", "unit", "count", "binary", "angle"]
+Support: TypeAlias = Literal["real", "positive", "non-negative", "unit", "count", "binary", "angle"]
 DISCRETE: tuple[Support, ...] = ("count", "binary")
+
+# The range of an argument. A `spread` is a scale whose sign makes no difference to a draw, and a negative
+# `rate` gives NaN by itself, so neither needs a check for each particle.
+Range: TypeAlias = Literal["positive", "non-negative", "spread", "rate", "probability"]
 
 
 class Noise(Protocol):
@@ -20,16 +26,30 @@ class Noise(Protocol):
     def uniform(self) -> float: ...
 
 
+class Requirement(NamedTuple):
+    text: str
+    holds: Any
+    needs_guard: bool = True
+
+
 class Distribution(ABC):
-    """The law of one number. Adding, subtracting or multiplying by a number gives another."""
+    """The law of one number. Adding, subtracting, multiplying or dividing by a number gives another."""
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left leaves the operators to us
     support: ClassVar[Support] = "real"
+    _ranges: ClassVar[dict[str, Range]] = {}
+    _line: Line | None = None  # where a model made it
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         for method in ("draw", "log_density", "cdf", "moments") if is_ours(cls) else ():
             setattr(cls, method, library_formula(getattr(cls, method)))
+
+    def __post_init__(self) -> None:
+        frame = sys._getframe(1)
+        while frame.f_back and frame.f_locals.get("self") is self:
+            frame = frame.f_back
+        vars(self)["_line"] = calling_line(frame)
 
     @abstractmethod
     def draw(self, noise: Noise) -> float: ...
@@ -56,13 +76,66 @@ class Distribution(ABC):
     def __mul__(self, factor: float) -> "Distribution":
         return Affine(self, 0.0, factor)
 
+    def __truediv__(self, divisor: float) -> "Distribution":
+        return Affine(self, 0.0, 1 / divisor)
+
+    def __neg__(self) -> "Distribution":
+        return Affine(self, 0.0, -1.0)
+
     __radd__ = __add__
     __rmul__ = __mul__
+
+    def _has_atoms(self) -> bool | None:
+        """Whether single values have a probability. None if it is a user's, and may have some."""
+        if self.support in DISCRETE:
+            return True
+        own = [part._has_atoms() for part in parts_of(self)] if is_ours(type(self)) else [None]
+        return any(own) or (None if None in own else False)
+
+    def _requirements(self) -> Iterator[Requirement]:
+        for name, kind in self._ranges.items():
+            value, needs_guard = getattr(self, name), kind not in ("spread", "rate")
+            if kind == "positive":
+                yield Requirement(f"{name} > 0", value > 0)
+            else:
+                yield Requirement(f"{name} ≥ 0", value >= 0, needs_guard)
+            if kind == "probability":
+                yield Requirement(f"{name} ≤ 1", value <= 1)
+
+    def _log_tail(self, value: float, upper: bool) -> float:
+        """log P(Y > value) or log P(Y ≤ value). A subclass does better far out."""
+        return log(maximum(1 - self.cdf(value), 0.0) if upper else self.cdf(value))
+
+    def _quantile(self, log_tail: float, upper: Any) -> float:
+        """Inverts `_log_tail` of a continuous law, by bisection over all orders of magnitude."""
+
+        def number(place: float) -> float:
+            return where(place < 0, -1.0, 1.0) * exp(abs(place) - 300)
+
+        place, target = 0.0, where(upper, 1 - exp(log_tail), exp(log_tail))
+        for halving in range(50):
+            place = place + where(self.cdf(number(place)) < target, 300.0, -300.0) / 2**halving
+        return number(place)
 
 
 def is_ours(kind: type) -> bool:
     """Whether a class of distributions is the library's, and not a user's."""
     return kind.__module__.startswith(f"{__package__}.")
+
+
+def arguments_of(law: Distribution) -> dict[str, Any]:
+    return {name: value for name, value in vars(law).items() if name != "_line"}
+
+
+def parts_of(law: Distribution) -> list[Distribution]:
+    return [value for value in vars(law).values() if isinstance(value, Distribution)]
+
+
+def probability_below(law: Distribution, value: float) -> float:
+    """P(Y < value), which is less than the CDF where the value has a probability of its own."""
+    if law._has_atoms() is False:
+        return law.cdf(value)
+    return law.cdf(value - (1 if law.support in DISCRETE else maximum(abs(value) * 2.0**-52, 1e-300)))
 
 
 @dataclass(frozen=True)
@@ -74,10 +147,14 @@ class Affine(Distribution):
     factor: float
 
     def __post_init__(self) -> None:
-        if self.base.support in DISCRETE:
-            raise TypeError("a distribution of counts cannot be shifted or scaled")
         if isinstance(self.shift, Distribution) or isinstance(self.factor, Distribution):
-            raise TypeError("two distributions cannot be added or multiplied")
+            raise TypeError("two distributions cannot be added or multiplied. Take draw(...) of each first")
+        if self.base.support in DISCRETE or (self.base._has_atoms() and not isinstance(self.base, Mixture)):
+            raise TypeError(
+                "a distribution of counts, or one with a mass at one point, cannot be shifted or scaled. "
+                "For a state, take draw(...) of it first"
+            )
+        vars(self)["_line"] = self.base._line
 
     def draw(self, noise: Noise) -> float:
         return self.shift + self.factor * self.base.draw(noise)
@@ -92,6 +169,17 @@ class Affine(Distribution):
     def moments(self) -> tuple[float, float]:
         mean, variance = self.base.moments()
         return self.shift + self.factor * mean, self.factor**2 * variance
+
+    def _log_tail(self, value: float, upper: bool) -> float:
+        same, other = (
+            self.base._log_tail((value - self.shift) / self.factor, side) for side in (upper, not upper)
+        )
+        return where(self.factor > 0, same, other)
+
+    def _quantile(self, log_tail: float, upper: Any) -> float:
+        return self.shift + self.factor * self.base._quantile(
+            log_tail, where(self.factor > 0, upper, 1 - upper)
+        )
 
 
 @dataclass(frozen=True)
@@ -112,6 +200,9 @@ class Exactly(Distribution):
     def moments(self) -> tuple[float, float]:
         return self.value, 0.0
 
+    def _has_atoms(self) -> bool:
+        return True
+
 
 @dataclass(frozen=True)
 class Mixture(Distribution):
@@ -120,10 +211,12 @@ class Mixture(Distribution):
     probability: float
     first: Distribution
     second: Distribution
+    _ranges: ClassVar = {"probability": "probability"}
 
     def __post_init__(self) -> None:
         if not (isinstance(self.first, Distribution) and isinstance(self.second, Distribution)):
             raise TypeError("Mixture takes a probability and two distributions")
+        super().__post_init__()
 
     @property
     def support(self) -> Support:  # type: ignore[override]
@@ -136,10 +229,19 @@ class Mixture(Distribution):
         return where(noise.uniform() < self.probability, self.first.draw(noise), self.second.draw(noise))
 
     def log_density(self, value: float) -> float:
-        return log_add_exp(
-            log(self.probability) + self.first.log_density(value),
-            log(1 - self.probability) + self.second.log_density(value),
-        )
+        laws = self.first, self.second
+        first, second = (law.log_density(value) for law in laws)
+        if type(self) is Mixture and self.support not in DISCRETE and self._has_atoms():
+            # Beside a probability at this very value, a density counts for nothing.
+            masses = [
+                law.cdf(value) - probability_below(law, value) > 1e-14 if law._has_atoms() else 0.0
+                for law in laws
+            ]
+            first, second = (
+                where(masses[1] > masses[0], -math.inf, first),
+                where(masses[0] > masses[1], -math.inf, second),
+            )
+        return self._log_blend(first, second)
 
     def cdf(self, value: float) -> float:
         return self._blend(self.first.cdf(value), self.second.cdf(value))
@@ -149,6 +251,12 @@ class Mixture(Distribution):
         mean = self._blend(mean_1, mean_2)
         return mean, self._blend(variance_1 + (mean_1 - mean) ** 2, variance_2 + (mean_2 - mean) ** 2)
 
+    def _log_tail(self, value: float, upper: bool) -> float:
+        return self._log_blend(self.first._log_tail(value, upper), self.second._log_tail(value, upper))
+
+    def _log_blend(self, first: float, second: float) -> float:
+        return log_add_exp(log(self.probability) + first, log(1 - self.probability) + second)
+
     def _blend(self, first: float, second: float) -> float:
         return self.probability * first + (1 - self.probability) * second
 
@@ -156,11 +264,12 @@ class Mixture(Distribution):
 class Either(Mixture):
     """The two sides of a model's `if`. The side that is not taken may be NaN, and must leave no trace."""
 
+    _ranges: ClassVar = {}
+
     def draw(self, noise: Noise) -> float:
         return self._blend(self.first.draw(noise), self.second.draw(noise))
 
-    def log_density(self, value: float) -> float:
-        return self._blend(self.first.log_density(value), self.second.log_density(value))
-
     def _blend(self, first: float, second: float) -> float:
         return where(self.probability, first, second)
+
+    _log_blend = _blend

@@ -1,20 +1,24 @@
 """Distributions on the whole line, and on the circle."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
-from swarm.models.distributions.base import Distribution, Noise
+from swarm.models.distributions.base import Distribution, Noise, Requirement
 from swarm.models.functions import exp, floor, lgamma, log, maximum, normal_cdf, sqrt, standardise, where
 from swarm.models.operations import apply
 
 LOG_ROOT_2_PI = 0.5 * math.log(2 * math.pi)
 TURN = 2 * math.pi
+NORMAL_DF = 1e8  # beyond it, a t's draws differ from a normal's by less than their rounding
 
 
 @dataclass(frozen=True)
 class Normal(Distribution):
     mean: float
     sd: float
+    _ranges: ClassVar = {"sd": "spread"}
 
     def draw(self, noise: Noise) -> float:
         return self.mean + self.sd * noise.normal()
@@ -28,6 +32,12 @@ class Normal(Distribution):
     def moments(self) -> tuple[float, float]:
         return self.mean, self.sd**2
 
+    def _log_tail(self, value: float, upper: bool) -> float:
+        return apply("log_ndtr", (self.mean - value if upper else value - self.mean) / self.sd)
+
+    def _quantile(self, log_tail: float, upper: Any) -> float:
+        return self.mean + where(upper, -self.sd, self.sd) * apply("ndtri_exp", log_tail)
+
 
 @dataclass(frozen=True)
 class StudentT(Distribution):
@@ -36,12 +46,14 @@ class StudentT(Distribution):
     df: float
     location: float
     scale: float
+    _ranges: ClassVar = {"df": "positive", "scale": "spread"}
 
     def draw(self, noise: Noise) -> float:
         # Bailey's polar method (1994), with the point taken from two normals so that none is rejected.
         first, second = noise.normal(), noise.normal()
         radius_squared = maximum(first * first + second * second, 1e-9)
         t = first * sqrt(self.df * (exp(radius_squared / self.df) - 1) / radius_squared)
+        t = where(self.df > NORMAL_DF, first, t)
         return self.location + self.scale * t
 
     def log_density(self, value: float) -> float:
@@ -56,9 +68,18 @@ class StudentT(Distribution):
         unit_variance = where(self.df > 2, apply("divide", self.df, self.df - 2), math.inf)
         return self.location, self.scale**2 * unit_variance
 
+    def _log_tail(self, value: float, upper: bool) -> float:
+        return log(self.cdf(2 * self.location - value if upper else value))
+
+    def _quantile(self, log_tail: float, upper: Any) -> float:
+        return self.location + where(upper, -self.scale, self.scale) * apply(
+            "stdtrit", self.df, exp(log_tail)
+        )
+
 
 def _log_t_peak(df: float) -> float:
-    return lgamma((df + 1) / 2) - lgamma(df / 2) - 0.5 * log(df * math.pi)
+    peak = lgamma((df + 1) / 2) - lgamma(df / 2) - 0.5 * log(df * math.pi)
+    return where(df > 1e5, -LOG_ROOT_2_PI - 0.25 / df, peak)  # there the log gammas would cancel
 
 
 @dataclass(frozen=True)
@@ -72,6 +93,7 @@ class SkewedT(Distribution):
     skew: float
     mean: float
     sd: float
+    _ranges: ClassVar = {"sd": "non-negative"}
 
     def draw(self, noise: Noise) -> float:
         mode, width = self._standard_shape()
@@ -89,6 +111,10 @@ class SkewedT(Distribution):
 
     def moments(self) -> tuple[float, float]:
         return self.mean, self.sd**2
+
+    def _requirements(self) -> Iterator[Requirement]:
+        yield from super()._requirements()
+        yield from (Requirement("df > 2", self.df > 2), Requirement("|skew| < 1", abs(self.skew) < 1))
 
     def _standard_shape(self) -> tuple[float, float]:
         """The mode, and the scale of the t, that give a mean of 0 and a variance of 1."""
@@ -122,6 +148,7 @@ class LogGamma(Distribution):
 
     shape: float
     rate: float
+    _ranges: ClassVar = {"shape": "positive", "rate": "positive"}
 
     def draw(self, noise: Noise) -> float:
         if isinstance(self.shape, float) and self.shape == 0.5:  # half a squared normal, which vectorises
@@ -138,6 +165,12 @@ class LogGamma(Distribution):
     def moments(self) -> tuple[float, float]:
         return _digamma(self.shape) - log(self.rate), _trigamma(self.shape)
 
+    def _log_tail(self, value: float, upper: bool) -> float:
+        return log(apply("gammaincc" if upper else "gammainc", self.shape, self.rate * exp(value)))
+
+    def _quantile(self, log_tail: float, upper: Any) -> float:
+        return log(apply("gamma_quantile", self.shape, exp(log_tail), upper)) - log(self.rate)
+
 
 def wrap(angle: float) -> float:
     """The same direction, between -π and π."""
@@ -151,6 +184,7 @@ class WrappedNormal(Distribution):
     mean: float
     sd: float
     support = "angle"
+    _ranges: ClassVar = {"sd": "spread"}
 
     def draw(self, noise: Noise) -> float:
         return wrap(Normal(self.mean, self.sd).draw(noise))

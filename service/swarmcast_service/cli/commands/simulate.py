@@ -1,13 +1,14 @@
 """`swarm simulate`."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from swarm.errors import InputError
 from swarmcast_service.cli.options import Json, ModelFiles, Priors, Seed, option
 from swarmcast_service.cli.rendering.numerals import number
-from swarmcast_service.cli.rendering.terminal import json_text, note, print_data
+from swarmcast_service.cli.rendering.terminal import json_text, note, print_data, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,9 +50,12 @@ def simulate(
     given = None if covariates is None else _read_covariates(covariates, length)
     if length is None:
         length = USUAL_LENGTH if given is None else len(given)
-    frame = swarm.simulate(
-        model, length, priors=assignments("--prior", prior), covariates=given, seed=seed or 0
-    )
+    with warnings.catch_warnings(record=True) as caught:
+        frame = swarm.simulate(
+            model, length, priors=assignments("--prior", prior), covariates=given, seed=seed or 0
+        )
+    for warning in caught:
+        warn(str(warning.message))
     parameters = frame.attrs["parameters"]
     frame.insert(0, "step", range(1, length + 1), allow_duplicates=True)
     for name, column in () if given is None else given.items():

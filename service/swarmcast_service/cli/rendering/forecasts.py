@@ -13,7 +13,7 @@ from swarmcast_service.cli.job import Job
 from swarmcast_service.cli.rendering.numerals import Format, alike, counted, percents, share
 from swarmcast_service.cli.rendering.terminal import print_table, say
 
-Steps: TypeAlias = Sequence[dict[str, Any]]
+ForecastSteps: TypeAlias = Sequence[dict[str, Any]]
 Columns: TypeAlias = Mapping[str, list[float | None]]
 
 MOST_ROWS = 30
@@ -55,7 +55,7 @@ def _show(job: Job, forecast: Forecast) -> None:
         say(f"\n{len(steps)} of {len(forecast.steps):,} steps are shown; --json and --out give them all.")
 
 
-def _show_risk(steps: Steps, in_percent: bool) -> None:
+def _show_risk(steps: ForecastSteps, in_percent: bool) -> None:
     levels = list(steps[0]["cumulative"]["value_at_risk"])
     columns = {"One step\nvolatility": [step["sd"] for step in steps]}
     for level in levels[:1]:
@@ -76,14 +76,14 @@ def _show_risk(steps: Steps, in_percent: bool) -> None:
         )
 
 
-def _show_spread(title: str, steps: Steps, laws: Steps) -> None:
+def _show_spread(title: str, steps: ForecastSteps, laws: ForecastSteps) -> None:
     quantiles = {share(level): [law["quantiles"][level] for law in laws] for level in laws[0]["quantiles"]}
     moments = {name.capitalize(): [law[name] for law in laws] for name in ("mean", "sd") if name in laws[0]}
     say(f"\n{title}", bold=True)
     _print_steps(steps, moments | quantiles, None)
 
 
-def _print_steps(steps: Steps, columns: Columns, common: Format | None) -> None:
+def _print_steps(steps: ForecastSteps, columns: Columns, common: Format | None) -> None:
     """Without a `common` format, moments and quantiles each get one, since a count's quantiles are whole."""
     formats = {
         name: common or alike(v for other, c in columns.items() if ("%" in other) == ("%" in name) for v in c)
@@ -98,7 +98,7 @@ def _print_steps(steps: Steps, columns: Columns, common: Format | None) -> None:
     print_table([*map(str.capitalize, labels), *columns], rows, len(labels))
 
 
-def _thinned(steps: Steps) -> Steps:
+def _thinned(steps: ForecastSteps) -> ForecastSteps:
     """Of a long horizon: the first few steps, round numbers, and the last."""
     if len(steps) <= MOST_ROWS:
         return steps
