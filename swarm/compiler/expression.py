@@ -22,7 +22,7 @@ decide_branch: ContextVar[Callable[["Expression"], bool]] = ContextVar("decide_b
 NO_COMPONENTS = "this is one number and has no components. initial() decides how many the state has"
 NO_INDEX = (
     "a value that changes while filtering cannot be an index, a key or a loop's length. "
-    "To look it up in a table, use pick(table, index)"
+    "To look it up in a table, use pick(table, index). Give a loop a fixed length, with an `if` inside"
 )
 _CONDITIONS = {"less", "less_equal", "equal", "logical_and", "logical_or", "logical_xor", "logical_not"}
 # The operations that jump, and how many of their operands say where.

@@ -5,27 +5,33 @@ is frozen into the code.
 """
 
 import dis
+import gc
+import inspect
+import os
 import random
+import sys
 from collections import Counter, deque
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from itertools import count
 from numbers import Real
-from types import FunctionType, SimpleNamespace
+from traceback import walk_stack
+from types import CodeType, FrameType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from swarm.compiler.expression import Expression
+from swarm.compiler import inputs
+from swarm.compiler.expression import Expression, nodes_of
 from swarm.compiler.fingerprint import digest
-from swarm.compiler.rebinding import is_users, names_in
-from swarm.compiler.tracing import TracedModel
+from swarm.compiler.rebinding import is_users
+from swarm.compiler.tracing import HiddenState, TracedModel, numbers_in
 from swarm.errors import ModelError
 from swarm.models.distributions.base import Distribution, parts_of
-from swarm.models.model import vector_name
+from swarm.models.model import traits_of, vector_name
 from swarm.models.operations import Line, at
 
-_NEW_GENERATORS = {"default_rng", "RandomState", "Random", "SystemRandom", "Generator", "urandom", "secrets"}
 _GENERATOR_CALLS = {"random", "rvs", *random.__all__}
+_MARK, _LONGEST_MEMORY = "earlier", 4  # steps
 _MOST_WATCHED = 200  # entries of a container
 
 _OWN_DRAWS = (
@@ -42,8 +48,7 @@ def flaws_of(traced: TracedModel) -> Iterator[str]:
             f"{name} = prior(0.5) in the class, or give it a number in priors.\n  {line}"
         )
     for method in sorted(traced.called):
-        functions = _reached_from(traced, method)
-        if flaw := _new_generator(functions) or _side_effect(traced, method, functions):
+        if flaw := _side_effect(traced, method) or _memory(traced, method):
             yield f"In {traced.model.__name__}.{method}: {flaw}"
 
 
@@ -56,13 +61,15 @@ def require_same_formulas(traced: TracedModel) -> None:
 
 
 def shared_distributions(traced: TracedModel) -> Iterator[str]:
-    """A law that is repeated three times or more is a vector of like entries, and no mistake."""
+    """A law that is repeated within a vector, or through a long tuple without names, is no mistake."""
     for method in ("initial", "transition"):
-        for components in traced.run(method).branches:
+        run = traced.run(method)
+        for components in run.branches:
             repeats, vectors = Counter(map(id, components)), map(vector_name, traced.state_names)
-            users: dict[int, dict[Any, str]] = {}
+            users: dict[int, dict[Any, str]] = {id(drawn.law): {None: "a draw"} for drawn in run.drawn}
             for name, vector, component in zip(traced.state_names, vectors, components, strict=True):
-                user = id(component) if repeats[id(component)] > 2 else (vector, id(component))
+                is_long = repeats[id(component)] > 2 and not traits_of(traced.model).state
+                user = id(component) if is_long else (vector, id(component))
                 for law in _with_parts(component):
                     users.setdefault(id(law), {}).setdefault(user, name)
                     if len(users[id(law)]) > 1:
@@ -82,72 +89,93 @@ def _with_parts(law: Distribution) -> Iterator[Distribution]:
         yield from _with_parts(part)
 
 
-def _reached_from(traced: TracedModel, method: str) -> list[FunctionType]:
-    """The model's functions that a method names, and those that they name."""
-    names, reached, functions = {method}, [], list(traced.rebinder.copies.values())
-    own = getattr(getattr(traced.instance, method), "__func__", None)
-    while new := [f for f in functions if f not in reached and (f is own or f.__name__ in names)]:
-        reached += new
-        names.update(name for f in new for name in (*names_in(f.__code__), *f.__code__.co_freevars))
-    return reached
+class _Watch:
+    """Runs a method, and notes which of the user's code runs and what that code can reach."""
 
-
-def _line_naming(functions: Iterable[FunctionType], names: Collection[str]) -> Line | None:
-    pending = [function.__code__ for function in functions]
-    for code in pending:
-        pending += [constant for constant in code.co_consts if isinstance(constant, type(code))]
-        for instruction in dis.get_instructions(code):
-            is_name = "CONST" not in instruction.opname and "FAST" not in instruction.opname
-            if is_name and isinstance(instruction.argval, str) and instruction.argval in names:
-                return Line(
-                    code.co_filename,
-                    getattr(instruction.positions, "lineno", None) or code.co_firstlineno,
-                )
-    return None
-
-
-def _new_generator(functions: list[FunctionType]) -> str | None:
-    line = _line_naming(functions, _NEW_GENERATORS)
-    return line and f"it makes a random generator. {_OWN_DRAWS}\n  {line}"
-
-
-def _side_effect(traced: TracedModel, method: str, functions: list[FunctionType]) -> str | None:
-    """What every run changes. A cache changes only once, and another thread is seldom so regular."""
-    before = _surroundings(traced, functions)
-    changed = set(before)
-    for _ in range(3):
-        traced.run(method)
-        after = _surroundings(traced, functions)
-        changed = {name for name in changed if after.get(name) != before.get(name)}
-        if not changed:
-            return None
-        before = after
-    name = min(changed)
-    line = _line_naming(functions, {name} if name else _GENERATOR_CALLS) or _line_naming(
-        functions, after.keys()
-    )
-    is_random = not name or "generator" in str(after[name])
-    problem = f"it uses a random generator. {_OWN_DRAWS}" if is_random else f"it changes {name}. {_MEMORY}"
-    return problem + at(line)
-
-
-def _surroundings(traced: TracedModel, functions: list[FunctionType]) -> dict[str, Any]:
-    """By name, the contents of all that the functions can reach. The global generators have no name."""
-    reachable = {
-        name: value for kind in reversed(type(traced.instance).__mro__) for name, value in vars(kind).items()
-    }
-    reachable |= vars(traced.instance)
-    for function in functions:
-        code, defaults = function.__code__, function.__defaults__ or ()
-        reachable |= {
-            name: function.__globals__[name] for name in names_in(code) if name in function.__globals__
+    def __init__(self, traced: TracedModel, method: str, x: HiddenState | None = None) -> None:
+        self.namespaces: dict[CodeType, dict[str, Any]] = {}
+        self.seeded_at: Line | None = None  # where a generator was seeded by the system
+        self._reachable: dict[str, Any] = {}
+        profiler, collects = sys.getprofile(), gc.isenabled()
+        gc.disable()  # or its callbacks and finalisers would pass for the model's code
+        sys.setprofile(self._note)
+        try:
+            traced.run(method, x)
+        finally:
+            sys.setprofile(profiler if callable(profiler) else None)
+            if collects:
+                gc.enable()
+        reachable = self._reachable
+        for code, namespace in self.namespaces.items():
+            reachable |= {name: namespace[name] for name in code.co_names if name in namespace}
+        for owner in (*reversed(type(traced.instance).__mro__), traced.instance):
+            reachable |= vars(owner)
+        self.contents = {
+            name: _contents(value)
+            for name, value in reachable.items()
+            if not name.startswith("__") and value is not traced.instance
         }
-        reachable |= zip(
-            code.co_freevars, (cell.cell_contents for cell in function.__closure__ or ()), strict=True
-        )
-        reachable |= zip(reversed(code.co_varnames[: code.co_argcount]), reversed(defaults), strict=False)
-    named = {name: _contents(value) for name, value in reachable.items() if not name.startswith("__")}
-    return named | {"": (random.getstate(), _contents(np.random.mtrand._rand))}
+        self.contents[""] = random.getstate(), _contents(np.random.mtrand._rand)  # the global generators
+
+    def _note(self, frame: FrameType, event: str, called: Any) -> None:
+        if event == "call" and is_users(frame.f_globals.get("__name__")):
+            self.namespaces[frame.f_code] = frame.f_globals
+            self._reachable |= frame.f_locals
+        elif called is os.urandom or (
+            frame.f_code is random.Random.seed.__code__ and frame.f_locals["a"] is None
+        ):
+            own = (Line(f.f_code.co_filename, n) for f, n in walk_stack(frame) if f.f_code in self.namespaces)
+            self.seeded_at = self.seeded_at or next(own, None)
+
+    def line_naming(self, names: Collection[str]) -> Line | None:
+        for code in self.namespaces:
+            for instruction in dis.get_instructions(code):
+                if (
+                    "CONST" not in instruction.opname
+                    and isinstance(name := instruction.argval, str)
+                    and name in names
+                ):
+                    return Line(
+                        code.co_filename,
+                        getattr(instruction.positions, "lineno", None) or code.co_firstlineno,
+                    )
+        return None
+
+
+def _side_effect(traced: TracedModel, method: str) -> str | None:
+    """What every run changes. A cache changes only once, and another thread is seldom so regular."""
+    watch = _Watch(traced, method)
+    if watch.seeded_at:
+        return f"it makes a random generator. {_OWN_DRAWS}{at(watch.seeded_at)}"
+    changed = set(watch.contents)
+    for _ in range(3):
+        before, watch = watch.contents, _Watch(traced, method)
+        if not (changed := {name for name in changed if watch.contents.get(name) != before.get(name)}):
+            return None
+    name = min(changed)
+    line = watch.line_naming({name} if name else _GENERATOR_CALLS) or watch.line_naming(watch.contents)
+    is_random = not name or "generator" in str(watch.contents[name])
+    return (
+        f"it uses a random generator. {_OWN_DRAWS}" if is_random else f"it changes {name}. {_MEMORY}"
+    ) + at(line)
+
+
+def _memory(traced: TracedModel, method: str) -> str | None:
+    """Whether the state that earlier runs were given turns up in a later result."""
+    marked = inputs.rows(_MARK, traced.dimension)
+    for _ in range(_LONGEST_MEMORY):
+        traced.run(method, marked)
+    if not _is_marked(*numbers_in([traced.run(method).result])):
+        return None
+    before = _Watch(traced, method, marked).contents
+    for _ in range(_LONGEST_MEMORY):
+        watch = _Watch(traced, method)
+    keepers = [name for name, kept in watch.contents.items() if kept != before.get(name) and name != "x"]
+    return f"it remembers an earlier state. {_MEMORY}{at(watch.line_naming(keepers))}"
+
+
+def _is_marked(*values: Any) -> bool:
+    return any(node.place and node.place.buffer == _MARK for node in nodes_of(*values))
 
 
 def _contents(value: Any, depth: int = 3) -> Any:
@@ -161,8 +189,12 @@ def _contents(value: Any, depth: int = 3) -> Any:
         return repr(value)
     if isinstance(value, np.ndarray) and value.dtype != object:
         return hash(value.tobytes())
-    if not depth or isinstance(value, Expression | Distribution | FunctionType):
+    if isinstance(value, Expression):
+        return _is_marked(value)
+    if not depth or isinstance(value, Distribution | FunctionType | ModuleType):
         return None
+    if inspect.isroutine(value) or type(value).__module__.startswith("scipy."):
+        return _contents(getattr(value, "__self__", getattr(value, "random_state", None)), depth - 1)
     if isinstance(value, list | tuple | deque | set | dict | np.ndarray):
         entries = list(
             value.values()

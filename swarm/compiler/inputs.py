@@ -45,17 +45,22 @@ class TracedStep:
 
     def __init__(self, covariates: Sequence[str]) -> None:
         self.index: float = _input("scalars", INDEX_SLOT, "index")
-        self.elapsed: float = _input("scalars", ELAPSED_SLOT, "elapsed")
+        self._elapsed: float = _input("scalars", ELAPSED_SLOT, "elapsed")
         slots = enumerate(covariates, start=FIRST_COVARIATE_SLOT)
         self._covariates = _Covariates(_input("scalars", slot, "covariate", name) for slot, name in slots)
         self.state_dimension = 0
-        self.reads_covariates = False
+        self.reads_covariates = self.reads_elapsed = False
         self.lags = 0
 
     @property
     def covariates(self) -> Sequence[float]:
         self.reads_covariates = True
         return self._covariates
+
+    @property
+    def elapsed(self) -> float:
+        self.reads_elapsed = True
+        return self._elapsed
 
     @property
     def previous(self) -> float:

@@ -70,7 +70,7 @@ def _cheaper(operation: str, first: Any, second: Any = None, *_: Any) -> Any:
             return apply("sqrt", first)
         case "power" if _equals(second, 2):
             return first * first
-        case "power" if isinstance(first, float) and first > 0:
+        case "power" if isinstance(first, float) and first > 0 and first % 1:  # 2**3 has to be 8
             return apply("exp", second * apply("log", first))
     return None
 

@@ -100,6 +100,11 @@ def _findings(plan: Plan) -> Iterator[Finding]:
     candidates = space.from_normal(np.vstack([central, others]))
     theta = candidates[[plan.validity.allows(candidates).argmax()]]
     path = plan.simulate(theta, key, steps)[..., 0]
+    if not np.isfinite(path).all():  # the covariates may be numbers of trials, or bounds
+        steps = Steps.unseen(
+            np.abs(steps.covariates).round().cumsum(axis=1) + 2 + np.arange(plan.outline.covariates)
+        )
+        path = plan.simulate(theta, key, steps)[..., 0]
     yield Finding("compiles", None)
     if not np.isfinite(path).all():
         point = dict(zip(space.names, theta[0].tolist(), strict=True))

@@ -15,21 +15,44 @@ if TYPE_CHECKING:
 
 __passes_calls_on__ = True
 
+_AMBIGUOUS = "for arithmetic on each entry of a vector, write np.array(a) + b. To join two, write [*a, *b]"
 
-class Vector(tuple[Any, ...]):
+
+class Indexed(tuple[Any, ...]):
     """A tuple whose index may change while filtering. `@` is the dot product."""
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, Symbol):
             return pick(self, apply("where", apply("less", index, 0), apply("add", index, len(self)), index))
         found = super().__getitem__(index)
-        return Vector(found) if isinstance(index, slice) else found
+        return type(self)(found) if isinstance(index, slice) else found
 
     def __matmul__(self, other: Sequence[float]) -> Any:
         return np.asarray(self, object) @ np.asarray(other, object)
 
     def __rmatmul__(self, other: Sequence[Any]) -> Any:
         return np.asarray(other, object) @ np.asarray(self, object)
+
+
+class Vector(Indexed):
+    """It refuses what a tuple and an array would understand differently."""
+
+    def __add__(self, other: Any) -> Any:
+        if not isinstance(other, tuple | list):
+            return NotImplemented
+        if len(other) == len(self) > 1:
+            raise TypeError(_AMBIGUOUS)
+        return Vector([*self, *other])
+
+    def __radd__(self, other: Any) -> Any:
+        return Vector(other) + self if isinstance(other, tuple | list) else NotImplemented
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        raise TypeError(_AMBIGUOUS)
+
+    __rmul__ = __mul__
 
 
 def draw(law: "Distribution") -> float:

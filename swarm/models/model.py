@@ -62,6 +62,8 @@ def prior(default: Any, *, follows: Follows | None = None) -> Any:
     """
     if follows is not None and follows not in get_args(Follows):
         raise ModelError(f"A prior cannot follow {follows!r}. {suggestion(follows, get_args(Follows))}")
+    if follows and any(isinstance(entry, FunctionType) for entry in np.ravel(np.array(default, object))):
+        raise ModelError("A prior that depends on parameters takes its scale from them. Leave out `follows`.")
     if isinstance(default, list | tuple | np.ndarray) and len(default) and follows != "covariates":
         return VectorParameter(Parameter(_as_default(entry), follows) for entry in default)
     return Parameter(_as_default(default), follows)

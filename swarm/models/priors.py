@@ -171,7 +171,7 @@ class Prior:
 
     @classmethod
     def of(cls, distribution: Distribution) -> "Prior":
-        family, arguments = _family_of(distribution)
+        family, arguments = family_of(distribution)
         if any(not isinstance(argument, Real) for argument in arguments):
             raise ModelError(
                 "A prior's arguments must be numbers. For one that depends on another parameter, "
@@ -192,7 +192,7 @@ class Prior:
     def from_normal(self, z: Floats, theta: Any = None) -> Floats:
         """The value that has the same rank under this prior as `z` has under the standard normal.
 
-        Here and below, `theta` has the other parameters as attributes, for a prior that depends on them.
+        Here and below, `theta` knows the other parameters, for a prior that depends on them.
         """
         return self.shift + self.stretch * self._evaluate(
             "from_normal", np.clip(z, -FARTHEST, FARTHEST), theta
@@ -220,7 +220,7 @@ class Prior:
 
 @dataclass(frozen=True)
 class DependentPrior(Prior):
-    """Its law is a function of the other parameters, which it gets as arrays."""
+    """Its law is a function of the other parameters."""
 
     family: str = ""
     arguments: tuple[float, ...] = ()
@@ -238,11 +238,11 @@ class DependentPrior(Prior):
 
     def _given(self, theta: Any) -> tuple[Family, tuple[Any, ...]]:
         try:
-            family, arguments = _family_of(self.law(theta))
+            family, arguments = theta.law_of(self.law)
         except (TypeError, ValueError, AttributeError, LookupError) as error:
-            if isinstance(error, ModelError):
-                raise
             line = Line(self.law.__code__.co_filename, self.law.__code__.co_firstlineno)
+            if isinstance(error, ModelError):
+                raise ModelError(f"{error}{at(line)}") from None
             raise ModelError(
                 f"A prior cannot be worked out: {str(error).rstrip('.')}. It may use parameters, arithmetic "
                 f"and the functions that swarm exports, with where(...) for an `if`.{at(line)}"
@@ -250,7 +250,7 @@ class DependentPrior(Prior):
         return FAMILIES[family], arguments
 
 
-def _family_of(law: Distribution) -> tuple[str, tuple[Any, ...]]:
+def family_of(law: Distribution) -> tuple[str, tuple[Any, ...]]:
     if isinstance(law, Truncated) and type(law.law) is Normal:
         return "truncatednormal", (law.law.mean, law.law.sd, law.low, law.high)
     name = type(law).__name__.lower()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from swarm.errors import ModelError
-from swarm.models.functions import Vector
+from swarm.models.functions import Indexed, Vector
 
 
 class StateShape(NamedTuple):
@@ -47,7 +47,7 @@ class StateShape(NamedTuple):
     def nested(self, flat: Iterable[Any], vector: Callable[[list[Any]], Any] = Vector) -> Any:
         entries = iter(flat)
         components = [next(entries) if n is None else vector(list(islice(entries, n))) for n in self.lengths]
-        return Vector(components) if self.is_tuple else components[0]
+        return Indexed(components) if self.is_tuple else components[0]
 
 
 def _is_vector(value: Any) -> bool:

@@ -32,11 +32,14 @@ class Observations:
     values: Floats  # NaN where missing
     times: Times | None
     covariates: Floats  # rows × the spec's covariates
+    has_fractional_index: bool = False  # which cannot serve as times
 
     @classmethod
     def of(cls, values: Any, times: Any = None, covariates: Any = None, names: Sequence[str] = ()) -> Self:
         """From a number, a sequence, an array or a pandas Series, whose index gives the times."""
+        is_fractional = False
         if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.Series):
+            is_fractional = times is None and values.index.inferred_type == "floating"
             own_times = _times_of(values.index)
             if own_times is not None and isinstance(covariates, pandas.Series | pandas.DataFrame):
                 covariates = _aligned(covariates, values.index)
@@ -47,7 +50,7 @@ class Observations:
             times = Times.parse([times] if np.ndim(times) == 0 else times)
         if times is not None and len(times) != len(numbers):
             raise InputError(f"There are {len(numbers)} values but {len(times)} times.")
-        return cls(numbers, times, as_covariates(covariates, names, len(numbers)))
+        return cls(numbers, times, as_covariates(covariates, names, len(numbers)), is_fractional)
 
     def __len__(self) -> int:
         return len(self.values)

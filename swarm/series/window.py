@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from swarm.errors import InputError
 from swarm.filters.protocol import Steps
 from swarm.models.distributions.base import Support
 from swarm.numerics.arrays import Floats, Integers
@@ -34,6 +35,7 @@ class SeriesRules(NamedTuple):
     zero_run: int | None
     window: int
     lags: int
+    reads_elapsed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,11 @@ class RecentSeries:
     def check(self, new: Observations) -> CheckedBatch:
         """The steps that these rows would add. Raises if any row is wrong."""
         rules = self.rules
+        if rules.reads_elapsed and new.has_fractional_index:
+            raise InputError(
+                f"{rules.model} reads step.elapsed, and times have to be dates or whole numbers, but the "
+                "index holds floats. Give whole numbers of a smaller unit as times."
+            )
         check_size(new.values)
         if new.times is not None and len(new):
             known = self.latest is not None

@@ -48,6 +48,7 @@ class Plan:
     given: frozenset[str]  # the entries that have those
     proposal: Mapping[str, Prior]
     validity: Validity = field(default_factory=Validity)
+    reads_elapsed: bool = False
     flaws: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     scored_levels: tuple[float, ...] = SCORED_LEVELS
@@ -98,7 +99,9 @@ class Plan:
         )
         if not flaws and not is_built_in(spec.model):
             require_same_formulas(traced)
-        return replace(plan, validity=validity, flaws=flaws, doubts=shared)
+        return replace(
+            plan, reads_elapsed=traced.step.reads_elapsed, validity=validity, flaws=flaws, doubts=shared
+        )
 
     def refuse_flaws(self) -> None:
         if self.flaws or self.validity.is_hopeless:
@@ -153,7 +156,14 @@ class Plan:
             zero_run = STALE_AFTER
         name, support = self.model_name, self.outline.support
         return SeriesRules(
-            name, support, spec.transform, spec.covariates, zero_run, spec.refresh.window, self.outline.lags
+            name,
+            support,
+            spec.transform,
+            spec.covariates,
+            zero_run,
+            spec.refresh.window,
+            self.outline.lags,
+            self.reads_elapsed,
         )
 
     @cached_property
@@ -206,12 +216,12 @@ def _require_known_names(spec: Spec, parameters: Collection[str]) -> None:
 
 
 def _has_noise(traced: TracedModel) -> Condition:
-    """No particle ever hits a value exactly."""
+    """Particles seldom or never hit a value exactly."""
     law = traced.call("observation")
     spread = 0.0 if isinstance(law, Exactly) else law.sd if isinstance(law, Normal) else 1.0
     message = (
         f"In {traced.model.__name__}.observation: the value has no noise of its own, which particles cannot "
-        f"follow. Return a distribution with some, such as Normal(x, 0.01).{at(law._line)}"
+        f"follow. Return a distribution with some, such as Normal(x, 0.01) or Poisson(x).{at(law._line)}"
     )
     return condition(traced, sign_of(spread) != 0, message)
 

@@ -1,17 +1,20 @@
 """The space of θ: a prior, a fixed value or a tie for each parameter, at the scale of the data."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from swarm.compiler import inputs
+from swarm.compiler.expression import evaluate, nodes_of
 from swarm.errors import ModelError
-from swarm.models.functions import Vector
-from swarm.models.model import Follows, Parameter, vector_name
-from swarm.models.priors import Prior
+from swarm.models.distributions.base import Distribution
+from swarm.models.model import Follows, Parameter, grouped
+from swarm.models.priors import Prior, family_of
 from swarm.numerics.arrays import Floats
 
 OUTLYING = 20.0  # sizes beyond this many medians are cut back, so that one crash does not set the scale
@@ -113,7 +116,7 @@ class ParameterSpace:
 
 
 class _Columns:
-    """θ by name, with each parameter worked out when it is first asked for. A prior sees it as `self`."""
+    """θ by name, with each parameter worked out when it is first asked for."""
 
     def __init__(
         self, space: ParameterSpace, count: int, known: dict[str, Any], z: Mapping[str, Floats]
@@ -137,25 +140,14 @@ class _Columns:
             raise ModelError(f"The prior of {name} depends on {name} itself, directly or through others.")
         return self._known[name]
 
+    def law_of(self, prior: Callable[[Any], Distribution]) -> tuple[str, tuple[Any, ...]]:
+        """A dependent prior's family and arguments. It is traced, so that it sees one θ and not all."""
+        names = self._space.names
+        family, arguments = family_of(prior(_Parameters(**grouped(inputs.parameters(names, 0)))))
+        needed = {node.place: self[node.written[1][1]] for node in nodes_of(*arguments) if node.place}
+        return family, tuple(evaluate(argument, needed) for argument in arguments)
+
+
+class _Parameters(SimpleNamespace):
     def __getattr__(self, name: str) -> Any:
-        if not (entries := [entry for entry in self._space.names if vector_name(entry) == name]):
-            raise AttributeError(f"{name!r} is not a parameter")
-        return self[name] if entries == [name] else _LazyVector(self, entries)
-
-
-class _LazyVector(Sequence[Any]):
-    """One entry of a vector may depend on an earlier one."""
-
-    def __init__(self, columns: _Columns, names: list[str]) -> None:
-        self._columns, self._names = columns, names
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __getitem__(self, index: Any) -> Any:
-        names = self._names[index]
-        return (
-            Vector(map(self._columns.__getitem__, names))
-            if isinstance(index, slice)
-            else self._columns[names]
-        )
+        raise AttributeError(f"{name!r} is not a parameter")

@@ -10,7 +10,7 @@ from swarm.compiler.expression import Place, evaluate
 from swarm.compiler.requirements import Condition
 from swarm.compiler.tracing import TracedModel
 from swarm.models.functions import is_finite
-from swarm.models.priors import Prior
+from swarm.models.priors import DependentPrior, Prior
 from swarm.numerics.arrays import Floats, Mask
 from swarm.numerics.random import generator
 from swarm.spec.space import ParameterSpace
@@ -37,7 +37,10 @@ class Validity:
         places = tuple(parameter.place for parameter in traced.parameters.values())
         own = [
             Condition(
-                is_finite(parameter), f"The prior of {name} has arguments out of range.", False, (name,)
+                is_finite(parameter),
+                f"The prior of {name} has arguments out of range, or gives values that overflow.",
+                False,
+                (name,),
             )
             for name, parameter in traced.parameters.items()
         ]
@@ -48,13 +51,18 @@ class Validity:
         if (share := 1 - broken.allows(usual).mean()) < NEGLIGIBLE:
             return broken
         worst = min(broken.conditions, key=lambda condition: cls((condition,), places).allows(usual).mean())
-        values = [f"{name} {_in_words(space.entries[name], draws)}" for name in worst.parameters or ()]
+        named = list(worst.parameters or ())
+        if worst.message.startswith("The prior") and isinstance(space.entries[named[0]], DependentPrior):
+            named = [name for name, entry in space.entries.items() if not isinstance(entry, DependentPrior)]
+        values = [f"{name} {_in_words(space.entries[name], draws)}" for name in named]
         cause = f" with {' and '.join(values)}" if values else ""
         if share == 1:
             opening = f"{traced.name} has no valid θ{cause}. " if cause else ""
             return cls(problem=opening + worst.message, is_hopeless=True)
         return replace(
-            broken, problem=f"{share:.1%} of the θ's are not valid{cause}, and get no weight. {worst.message}"
+            broken,
+            problem=f"{share:.1%} of the θ's are not valid{cause}, "
+            f"and add nothing to forecasts or to the evidence. {worst.message}",
         )
 
     def allows(self, theta: Floats) -> Mask:

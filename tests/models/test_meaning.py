@@ -5,6 +5,7 @@ import random
 from collections import deque
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,12 +16,14 @@ from swarm import (
     Beta,
     Binomial,
     Categorical,
+    Censored,
     Gamma,
     InputError,
     Mixture,
     Model,
     ModelError,
     Normal,
+    Poisson,
     Swarm,
     Uniform,
     check_model,
@@ -53,6 +56,27 @@ class Walk(Model):
 
 def variant(**members):
     return type("Variant", (Walk,), members)
+
+
+SECOND, PAST = np.random.default_rng(1), [0.0, 0.0]
+UNIFORM, FROZEN = SECOND.random, stats.bernoulli(1e-9)
+FROZEN.random_state = np.random.default_rng(2)
+
+
+class Jumps:
+    def __init__(self):
+        self.generator = np.random.default_rng(3)
+
+    def happens(self):
+        return self.generator.random() < 1e-9
+
+
+JUMPS, RARE = Jumps(), lambda: GENERATOR.random() < 1e-9
+
+
+def fibonacci(self, x, step):
+    PAST.append(x)
+    return Normal(PAST.pop(0) + x, 1)
 
 
 def is_rare():
@@ -98,6 +122,18 @@ def remembering(self):
             "changes past",
             "past.append",
         ),
+        ({"transition": lambda s, x, t: Normal(x + RARE(), 1)}, "own random", "GENERATOR"),
+        ({"transition": lambda s, x, t: Normal(x + JUMPS.happens(), 1)}, "own random", "JUMPS"),
+        ({"transition": lambda s, x, t: Normal(x + (UNIFORM() < 1e-9), 1)}, "own random", "UNIFORM"),
+        ({"transition": lambda s, x, t: Normal(x + FROZEN.rvs(), 1)}, "own random", "FROZEN"),
+        (
+            {"transition": lambda s, x, t: Normal(x + (random.Random().random() < 1e-9), 1)},
+            "own random",
+            "Random",
+        ),
+        ({"transition": fibonacci}, "remembers an earlier state", "PAST"),
+        ({"b": prior([1, 3]), "transition": lambda s, x, t: sum(2 * s.b)}, r"np.array", "s.b"),
+        ({"b": prior([1, 3]), "transition": lambda s, x, t: max(s.b + s.b)}, r"np.array", "s.b"),
         ({"__init__": assigning}, "sigma cannot be assigned", "self.sigma = 3"),
         ({"transition": lambda s, x, t: Bernoulli(1.3)}, "Bernoulli needs probability ≤ 1", "1.3"),
         ({"initial": lambda s: Uniform(2, 1)}, "Uniform needs low ≤ high", "Uniform"),
@@ -133,7 +169,10 @@ def test_caches_scratch_space_and_seeded_constants_are_no_flaws():
 
         def transition(self, x, step):
             self.scratch[0] = x
-            return Normal(self.weight * self.scratch[0] + CACHE.setdefault("shift", 0.1), 1)
+            return Normal(
+                self.weight * self.scratch[0] + CACHE.setdefault("shift", 0.1),
+                1 + np.random.default_rng(2).random(),
+            )
 
     assert check_model(Tidy)
 
@@ -310,3 +349,54 @@ def test_random_formulas_compile_to_what_python_computes(formulas, as_table):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(emitting, "MOST_STATEMENTS", 0 if as_table else 400)
         assert computed(formula, inputs) == pytest.approx(list(map(formula, inputs)), rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("shared", [lambda e: (e, e, e), lambda e: (draw(e), e, 0)])
+def test_other_ways_to_share_a_distribution_are_warned_of(shared):
+    class Three(Model, state=["a", "b", "c"]):
+        def initial(self):
+            return shared(Normal(0, 1))
+
+        def transition(self, x, step):
+            return x
+
+        def observation(self, x, step):
+            return Normal(x[0], 1)
+
+    with pytest.warns(UserWarning, match="use one distribution"):
+        Swarm(Three, filters=1)
+
+
+def test_a_dependent_prior_sees_one_theta_at_a_time():
+    model = variant(b=prior([Normal(0, 1)] * 2), c=prior(lambda self: Normal(np.sum(self.b), 1e-9)))
+    theta = Swarm(model, source="prior")._frozen.members.generation.theta
+    assert theta[:, 3] == pytest.approx(theta[:, 1] + theta[:, 2], abs=1e-7)
+    with pytest.raises(ModelError, match="Leave out `follows`"):
+        prior(lambda self: Normal(0, self.sigma), follows="level")
+
+
+def test_an_if_between_a_probability_and_a_density_counts_only_the_probability():
+    swarm = Swarm(
+        variant(observation=lambda s, x, t: Normal(0, 0.01) if x > 0 else Censored(Normal(0, 1), low=0))
+    )
+    swarm.update([0.0])
+    assert abs(swarm.forecast().log_evidence - math.log(1 / 4)) < SIGMAS / math.sqrt(512 * 256)
+    with pytest.raises(InputError, match=r"survives the value 2\.5"):
+        Swarm(variant(observation=lambda s, x, t: Poisson(3) if x > 0 else 0)).update([2.5])
+
+
+def test_fractional_times_are_refused_by_a_model_that_reads_them():
+    values = pd.Series([0.1, 0.2], [0.5, 1.36])
+    Swarm(Walk, filters=1).update(values)
+    with pytest.raises(InputError, match="whole numbers"):
+        Swarm(variant(transition=lambda s, x, t: Normal(x, sqrt(t.elapsed))), filters=1).update(values)
+
+
+def test_the_check_finds_covariates_that_can_be_numbers_of_trials():
+    assert check_model(
+        variant(observation=lambda s, x, t: Binomial(t.covariates[0], 1 / (1 + exp(x)))), covariates=["n"]
+    )
+
+
+def test_a_whole_power_is_exact_without_a_jump():
+    assert computed(lambda x: 2**x, [3, 29]) == [8, 2**29]

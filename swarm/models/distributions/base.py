@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeAlias
 
-from swarm.models.functions import exp, log, log_add_exp, maximum, where
+from swarm.models.functions import exp, floor, log, log_add_exp, maximum, where
 from swarm.models.operations import Line, calling_line, library_formula
 
 Support: TypeAlias = Literal["real", "positive", "non-negative", "unit", "count", "binary", "angle"]
@@ -230,18 +230,20 @@ class Mixture(Distribution):
 
     def log_density(self, value: float) -> float:
         laws = self.first, self.second
-        first, second = (law.log_density(value) for law in laws)
-        if type(self) is Mixture and self.support not in DISCRETE and self._has_atoms():
-            # Beside a probability at this very value, a density counts for nothing.
+        logs = [law.log_density(value) for law in laws]
+        if self.support not in DISCRETE and self._has_atoms():
+            possible = [floor(value) == value if law.support in DISCRETE else 1.0 for law in laws]
             masses = [
-                law.cdf(value) - probability_below(law, value) > 1e-14 if law._has_atoms() else 0.0
-                for law in laws
+                fits * (law.cdf(value) - probability_below(law, value) > 1e-14) if law._has_atoms() else 0.0
+                for law, fits in zip(laws, possible, strict=True)
             ]
-            first, second = (
-                where(masses[1] > masses[0], -math.inf, first),
-                where(masses[0] > masses[1], -math.inf, second),
-            )
-        return self._log_blend(first, second)
+            # Beside a probability at this very value, a density counts for nothing.
+            compete = not isinstance(self, Either) or getattr(self.probability, "per_particle", False)
+            logs = [
+                where(fits > compete * (masses[1 - side] > masses[side]), logs[side], -math.inf)
+                for side, fits in enumerate(possible)
+            ]
+        return self._log_blend(*logs)
 
     def cdf(self, value: float) -> float:
         return self._blend(self.first.cdf(value), self.second.cdf(value))

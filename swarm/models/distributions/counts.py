@@ -103,7 +103,7 @@ class Binomial(CountFamily):
         failures = self.trials - value
         fewer, more = minimum(value, failures), maximum(value, failures)
         ways = log_rising(more + 1, fewer) + fewer * log(more + 1) - lgamma(fewer + 1)
-        failing = where(failures == 0, 0.0, failures * log1p(-self.probability))
+        failing = failures * where(failures == 0, 0.0, log1p(-self.probability))
         inside = where(fewer < 0, -math.inf, ways + _times_log(value, self.probability) + failing)
         return where(self.trials < 0, math.nan, inside)
 
