@@ -1,6 +1,6 @@
 """ARMA(1, 1): one shock enters two components, and the value has no noise of its own."""
 
-from swarm import HalfNormal, Model, Normal, Uniform, draw, prior, simulate, sqrt
+from swarm import HalfNormal, Model, Normal, Swarm, Uniform, draw, prior, simulate, sqrt
 
 
 class Arma(Model, name="arma", state=["deviation", "shock"]):
@@ -24,4 +24,6 @@ class Arma(Model, name="arma", state=["deviation", "shock"]):
 
 
 if __name__ == "__main__":
-    print(simulate(Arma, 200, priors={"mean": 0.75, "ar": 0.87, "ma": -0.41, "sigma": 0.73}).describe())
+    swarm = Swarm(Arma)
+    swarm.update(simulate(Arma, 200, priors={"mean": 0.75, "ar": 0.87, "ma": -0.41, "sigma": 0.73})["value"])
+    print(swarm.forecast(3).to_frame()[["mean", "sd"]])

@@ -3,6 +3,7 @@ from .core.swarm import Swarm
 from .errors import InputError, ModelError, SwarmError
 from .evaluation.backtesting import backtest
 from .evaluation.conformance import check_model
+from .evaluation.history import states
 from .evaluation.simulation import simulate
 from .io.reader import read_series
 from .learning.fitting import fit
@@ -41,12 +42,14 @@ from .models.model import Model, Step, prior
 from .results.forecast import Forecast
 from .results.posterior import Posterior
 from .results.scores import Backtest
+from .results.states import States
 
 __all__ = [
     "Backtest", "Bernoulli", "Beta", "Binomial", "Categorical", "Censored", "Client", "Distribution",
     "Exponential", "Forecast", "Gamma", "HalfNormal", "InputError", "InverseGamma", "LogGamma", "LogNormal",
-    "Mixture", "Model", "ModelError", "NegativeBinomial", "Normal", "Poisson", "Posterior", "SkewedT", "Step",
-    "StudentT", "Swarm", "SwarmError", "Truncated", "Uniform", "WrappedNormal", "ZeroInflated", "atan2",
-    "backtest", "check_model", "cos", "draw", "exp", "fit", "floor", "lgamma", "log", "maximum", "minimum",
-    "normal_cdf", "pick", "prior", "read_series", "simulate", "sin", "sqrt", "standardise", "tanh", "where",
+    "Mixture", "Model", "ModelError", "NegativeBinomial", "Normal", "Poisson", "Posterior", "SkewedT",
+    "States", "Step", "StudentT", "Swarm", "SwarmError", "Truncated", "Uniform", "WrappedNormal",
+    "ZeroInflated", "atan2", "backtest", "check_model", "cos", "draw", "exp", "fit", "floor", "lgamma", "log",
+    "maximum", "minimum", "normal_cdf", "pick", "prior", "read_series", "simulate", "sin", "sqrt",
+    "standardise", "states", "tanh", "where",
 ]  # fmt: skip

@@ -128,6 +128,10 @@ class Client:
     def parameters(self, name: str) -> dict[str, Any]:
         return self._call("GET", _path(name, "parameters"))
 
+    def states(self, name: str, window: int = 250, *, smoothed: bool = True) -> dict[str, Any]:
+        """The hidden state at the latest `window` observations."""
+        return self._call("GET", _path(name, "states"), params={"window": window, "smoothed": smoothed})
+
     def diagnostics(self, name: str) -> dict[str, Any]:
         return self._call("GET", _path(name, "diagnostics"))
 

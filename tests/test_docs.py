@@ -52,7 +52,13 @@ def test_the_examples_run(page, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "said"),
-    [("sensor", "Sensor: passed"), ("arma", "mean"), ("switching", "a chance of"), ("sir", "0.95")],
+    [
+        ("sensor", "Sensor: passed"),
+        ("arma", "mean"),
+        ("structural", "level.mean"),
+        ("switching", "a chance of"),
+        ("sir", "0.95"),
+    ],
 )
 def test_the_worked_examples_run(name, said, tmp_path):
     assert said in run(

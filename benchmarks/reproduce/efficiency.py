@@ -13,7 +13,8 @@ from benchmarks.reproduce.experiment import Findings, Setting
 from benchmarks.reproduce.filters import FILTERS, after_unseen_start, filters_at, plan_for, posterior_task
 from swarm.filters.protocol import Steps
 from swarm.learning.importance import locate
-from swarm.learning.pmmh import inefficiency, run_chains
+from swarm.learning.mixing import inefficiency
+from swarm.learning.pmmh import run_chains
 from swarm.learning.proposal import MultivariateT
 from swarm.learning.task import TARGET_VARIANCE
 

@@ -3,12 +3,14 @@
 import argparse
 import platform
 
-from benchmarks.speed import cluster, own, rivals, starting
+from benchmarks.speed import cluster, exact, own, rivals, starting
 from swarm.engines.threads import usable_cpus
 
 SECTIONS = {
     "filters": rivals.filters,
     "pmmh": rivals.pmmh,
+    "kalman": exact.kalman,
+    "rao-blackwell": exact.rao_blackwell,
     "models": own.models,
     "workers": own.workers,
     "forecast": own.forecast,

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.speed.common import SIZE, THETA, one_core, report, returns, timed
 from benchmarks.speed.own import Volatility
 from swarm import Swarm, fit
-from swarm.learning.pmmh import inefficiency
+from swarm.learning.mixing import inefficiency
 
 PEERS = Path(__file__).parent / "peers"
 ENVIRONMENTS = Path(__file__).parents[2] / ".venv-peers"

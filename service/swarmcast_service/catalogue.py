@@ -1,10 +1,12 @@
 """The models, described for people."""
 
 import inspect
+import re
 from typing import Any
 
+from swarm.compiler.linearity import Structure
 from swarm.compiler.tracing import trace_with_enough_covariates
-from swarm.filters.particle.program import supported_methods
+from swarm.filters.choice import best_method, supported_methods, why_not_exact
 from swarm.models.model import Follows, Model, Parameter, declared_parameters
 from swarm.spec.lookup import known_models
 
@@ -26,6 +28,7 @@ def describe_models() -> list[dict[str, Any]]:
 def _described(name: str, model: type[Model]) -> dict[str, Any]:
     """A docstring's first paragraph is the description, and the lines after it are the equations."""
     traced = trace_with_enough_covariates(model)
+    structure = Structure(traced)
     description, _, equations = inspect.cleandoc(model.__doc__ or "").partition("\n\n")
     return {
         "name": name,
@@ -33,9 +36,16 @@ def _described(name: str, model: type[Model]) -> dict[str, Any]:
         "equations": equations.splitlines(),
         "parameters": {name: _in_words(parameter) for name, parameter in declared_parameters(model).items()},
         "state": list(traced.state_names),
-        "methods": supported_methods(traced),
+        "methods": list(supported_methods(structure)),
+        "method": best_method(structure),
+        "why_not_exact": _without_folder(why_not_exact(structure)),
         "covariates": traced.step.reads_covariates,
     }
+
+
+def _without_folder(reason: str | None) -> str | None:
+    """A client has no business with the server's paths."""
+    return reason and re.sub(r"\n  .*[/\\](?=[^/\\]*, line \d)", "\n  ", reason)
 
 
 def _in_words(parameter: Parameter) -> str:

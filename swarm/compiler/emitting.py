@@ -43,6 +43,7 @@ def write_stage(
     out: Sequence[float] = (),
     noise: TracedNoise | None = None,
     applies: float = 1.0,
+    most_rows: int = MOST_ROWS,
 ) -> Stage:
     """A stage that fills the rows of `states` and `out`, and returns whether it applied to this step.
 
@@ -58,7 +59,7 @@ def write_stage(
         program.statements.append(_Statement(_cell(place), "write", (program.name(result),), True, place))
     statements = program.statements
     is_small = (
-        len(statements) <= MOST_STATEMENTS and sum(s.varies for s in statements if s.place) <= MOST_ROWS
+        len(statements) <= MOST_STATEMENTS and sum(s.varies for s in statements if s.place) <= most_rows
     )
     lines, scratch, table = _as_loop(statements) if is_small else _as_table(statements)
     source = "\n    ".join([HEADER, *lines, "return 1.0"]) + "\n"
@@ -167,7 +168,7 @@ def _as_table(statements: list[_Statement]) -> tuple[list[str], int, list[float]
 
     for statement in statements:
         target, operation, reads, varies, place = statement
-        for literal in sorted(set(reads) - rows.keys()):
+        for literal in sorted({name for name in reads if name not in rows}):
             add("scratch[to + i] = number", literal in spread, new_row(literal), float(literal))
         operands, cells = [rows[name] for name in reads], [f"scratch[at{j} + i]" for j in range(len(reads))]
         if operation == "guard":

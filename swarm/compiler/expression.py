@@ -6,7 +6,7 @@ from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from functools import partial
 from numbers import Real
-from operator import attrgetter
+from operator import attrgetter, is_not
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -27,6 +27,7 @@ NO_INDEX = (
 _CONDITIONS = {"less", "less_equal", "equal", "logical_and", "logical_or", "logical_xor", "logical_not"}
 # The operations that jump, and how many of their operands say where.
 _JUMPS = dict.fromkeys([*_CONDITIONS, "floor", "rint", "floor_divide", "remainder"], 2) | {"where": 1}
+_PRECISE = {"standardise": "divide", "rough_exp": "exp", "rough_log1p": "log1p"}
 _PYTHON_OPERATORS = {"add", "subtract", "multiply", "divide", "floor_divide", "remainder", "power", "equal"}
 
 
@@ -202,6 +203,20 @@ def evaluate(value: Any, inputs: Mapping[Place, Any]) -> Any:
         operands = (known.get(id(operand), operand) for operand in node.operands)
         known[id(node)] = inputs[node.place] if node.place else apply(node.operation, *operands)
     return known.get(id(value), value)
+
+
+def substitute(values: Iterable[Any], inputs: Mapping[Place, Any]) -> list[Any]:
+    """The values with some inputs replaced, and with no shortcut in single precision left in them."""
+    values, new = list(values), dict[int, Any]()
+    for node in nodes_of(*values):
+        operands = [new.get(id(operand), operand) for operand in node.operands]
+        if node.place and node.place in inputs:
+            new[id(node)] = inputs[node.place]
+        elif node.operation in _PRECISE or any(map(is_not, operands, node.operands)):
+            new[id(node)] = result = apply(_PRECISE.get(node.operation, node.operation), *operands)
+            if isinstance(result, Expression):
+                result.is_exact |= node.is_exact
+    return [new.get(id(value), value) for value in values]
 
 
 def _is_condition(value: Any) -> bool:

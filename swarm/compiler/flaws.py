@@ -12,6 +12,7 @@ import random
 import sys
 from collections import Counter, deque
 from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from numbers import Real
 from traceback import walk_stack
@@ -47,9 +48,11 @@ def flaws_of(traced: TracedModel) -> Iterator[str]:
             f"In {traced.model.__name__}.__init__: the parameter {name} cannot be assigned. To fix it, write "
             f"{name} = prior(0.5) in the class, or give it a number in priors.\n  {line}"
         )
-    for method in sorted(traced.called):
-        if flaw := _side_effect(traced, method) or _memory(traced, method):
-            yield f"In {traced.model.__name__}.{method}: {flaw}"
+    with ThreadPoolExecutor(1) as thread:  # a thread has one profiler, and the user may be using this one's
+        for method in sorted(traced.called):
+            found = (thread.submit(check, traced, method).result() for check in (_side_effect, _memory))
+            if flaw := next(filter(None, found), None):
+                yield f"In {traced.model.__name__}.{method}: {flaw}"
 
 
 def require_same_formulas(traced: TracedModel) -> None:
@@ -96,13 +99,13 @@ class _Watch:
         self.namespaces: dict[CodeType, dict[str, Any]] = {}
         self.seeded_at: Line | None = None  # where a generator was seeded by the system
         self._reachable: dict[str, Any] = {}
-        profiler, collects = sys.getprofile(), gc.isenabled()
+        collects = gc.isenabled()
         gc.disable()  # or its callbacks and finalisers would pass for the model's code
         sys.setprofile(self._note)
         try:
             traced.run(method, x)
         finally:
-            sys.setprofile(profiler if callable(profiler) else None)
+            sys.setprofile(None)
             if collects:
                 gc.enable()
         reachable = self._reachable

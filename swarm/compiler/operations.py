@@ -12,6 +12,8 @@ OPERATIONS = {
     "subtract": "{0} - {1}",
     "multiply": "{0} * {1}",
     "divide": "{0} / {1}",
+    "plus_product": "{0} + {1} * {2}",
+    "two_products": "{0} * {1} + {2} * {3}",
     "floor_divide": "{0} // {1}",
     "remainder": "{0} % {1}",
     "power": "math.pow({0}, {1})",

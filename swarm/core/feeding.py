@@ -38,6 +38,7 @@ def feed(
     With `learn`, the posterior is refreshed whenever it falls due. Without it, that is left to the caller.
     """
     draws, whole, scores = draws_per_filter(len(swarm.members)) if scored else 0, len(batch), []
+    swarm = _noticing_new_rows(swarm, batch)
     if learn and not scored and len(batch) > _most_steps(swarm.members, draws):
         swarm, batch = _skip_ahead(swarm, batch, lambda activity, part: progress(activity, part / 2))
     remaining = len(batch)
@@ -68,6 +69,19 @@ def feed(
     if len(batch.sent):  # rows that make no step at all
         swarm = replace(swarm, series=swarm.series.extended(batch))
     return swarm, Scores.joined(scores)
+
+
+def _noticing_new_rows(swarm: FrozenSwarm, batch: CheckedBatch) -> FrozenSwarm:
+    """From the first value that is not the one that the draws saw, the rows are news to them."""
+    draws, generation, done = swarm.plan.spec.draws, swarm.members.generation, swarm.series.steps
+    if draws is None:
+        return swarm
+    seen = np.array(draws.opening[: generation.has_seen], float)[done : done + len(batch)]
+    if (same := np.isclose(batch.steps.values[: len(seen)], seen, rtol=1e-4, atol=0, equal_nan=True)).all():
+        return swarm
+    told = "The series does not begin with the values that the draws have seen, so it counts as new to them."
+    generation = replace(generation, has_seen=done + int(same.argmin()), warnings=(told,))
+    return replace(swarm, members=replace(swarm.members, generation=generation))
 
 
 def _most_steps(members: Members, draws: int) -> int:
@@ -101,7 +115,7 @@ def _skip_ahead(
     """Jump to the last point at which learning starts afresh, if the batch has one."""
     target = swarm.schedule.last_fresh_start(swarm.series.steps + len(batch) - REMEMBERED)
     ahead = target - swarm.series.steps
-    if ahead <= 0 or swarm.plan.drifts or not enough_to_learn(target, batch.changes[ahead - 1]):
+    if ahead <= 0 or swarm.plan.carries_state or not enough_to_learn(target, batch.changes[ahead - 1]):
         return swarm, batch
     skipped, rest = batch.split(ahead)
     try:

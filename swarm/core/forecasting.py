@@ -77,6 +77,7 @@ def make_forecast(
         origin=series.origin,
         steps=plain(steps),
         log_evidence=plain(swarm.log_evidence),
+        log_evidence_error=plain(swarm.log_evidence_error),
         effective_filters=swarm.effective_filters,
         warnings=warnings,
         paths=_some_paths(swarm, projection.paths[0], paths) if paths else None,

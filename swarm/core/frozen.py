@@ -16,7 +16,9 @@ from swarm.core.update import Members
 from swarm.engines.protocol import Engine
 from swarm.engines.sharded import ShardedFilters
 from swarm.errors import LearningError
+from swarm.learning.generation import log_evidence_error
 from swarm.learning.importance import learn
+from swarm.learning.modes import ANOTHER_MODE, another_mode
 from swarm.learning.task import LearningTask, Progress, quietly, require_variation
 from swarm.numerics.weighted import effective_size, log_sum_exp, normalise, resample
 from swarm.results.posterior import summarise_parameters
@@ -53,6 +55,15 @@ class FrozenSwarm:
         return float(log_sum_exp(self.members.log_evidence_terms)) if self.series.observed else 0.0
 
     @property
+    def log_evidence_error(self) -> float:
+        """A swarm that an earlier release stored has noted none until its next step."""
+        return (
+            (self.health.evidence_error or log_evidence_error(self.members.log_evidence_terms))
+            if self.series.observed
+            else 0.0
+        )
+
+    @property
     def parameters(self) -> dict[str, dict[str, Any]]:
         names, members = self.plan.outline.parameter_names, self.members
         return summarise_parameters(names, members.generation.theta, members.weights)
@@ -65,7 +76,11 @@ class FrozenSwarm:
         """With θ drawn again from default priors at the data's present scale."""
         members = update.start(LearningTask.over_window(self.engine, self.plan, self.series, "prior"))
         schedule = self.schedule._replace(steps=self.series.steps, changes=self.series.changes, effective=0.0)
-        drawn = replace(self, members=members, health=replace(self.health, invalid=0))
+        drawn = replace(
+            self,
+            members=members,
+            health=replace(self.health, invalid=0).under(members, members.filters.strain()),
+        )
         return replace(drawn if drawn.effective_filters else self, schedule=schedule)
 
     def refreshed(self, engine: Engine, progress: Progress = quietly) -> Self:
@@ -77,9 +92,19 @@ class FrozenSwarm:
             outdated = replace(self.members.generation, log_weights=self.members.log_evidence_terms)
         task = replace(LearningTask.over_window(engine, plan, series, "posterior"), progress=progress)
         generation, filters = learn(task, plan.spec.filters, outdated)
+        if plan.may_have_modes and not generation.warnings:
+            modes = [text for text in self.members.generation.warnings if text.startswith(ANOTHER_MODE)]
+            if afresh or series.steps.bit_length() > self.schedule.steps.bit_length() or not outdated:
+                modes = another_mode(task, generation.theta, generation.log_weights, generation.particles)
+            generation = replace(generation, warnings=tuple(modes))
         members = Members(generation, filters, generation.log_weights, plan.spec.weighting)
         schedule = Schedule(plan, series.steps, series.changes, generation.effective, True)
-        return replace(self, members=members, schedule=schedule, health=Health(self.health.recent))
+        return replace(
+            self,
+            members=members,
+            schedule=schedule,
+            health=Health(self.health.recent).under(members, filters.strain()),
+        )
 
     def require_something_to_learn(self) -> None:
         if not self.plan.learns:

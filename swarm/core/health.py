@@ -1,13 +1,16 @@
 """What a swarm notes as it goes, so that it can warn."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from swarm.core.update import Update
+from swarm.core.update import Members, Update
+from swarm.filters.protocol import NOISE, STARVED
+from swarm.learning.generation import log_evidence_error
 from swarm.numerics.arrays import Floats
-from swarm.numerics.weighted import weighted_sum
+from swarm.numerics.weighted import normalise, weighted_sum
 from swarm.series.window import CheckedBatch, RecentSeries
 from swarm.spec.plan import Plan
 
@@ -28,6 +31,17 @@ class Health:
     invalid: int = 0  # particles of this generation that the model made NaN
     effective_particles: float | None = None  # in the last step, averaged over the filters
     learning_error: str | None = None
+    starved: float = 0.0  # recent steps on which a filter had only a few effective particles
+    noise: float = 0.0  # a filter's own estimate of the variance of its log likelihood
+    evidence_error: float = 0.0  # the standard error of the log evidence
+
+    def under(self, members: Members, strain: Floats) -> Self:
+        generation, terms = members.generation, members.log_evidence_terms
+        # Once filters starve, the likelihood gives all the weight to the luckiest, which hides it.
+        weights = members.weights if generation.source == "prior" else normalise(generation.log_weights)
+        usual = weighted_sum(weights, strain.T).tolist()
+        error = math.hypot(generation.error_before_thinning, log_evidence_error(terms, strain[:, NOISE]))
+        return replace(self, starved=usual[STARVED], noise=usual[NOISE], evidence_error=error)
 
     def after(
         self, plan: Plan, series: RecentSeries, batch: CheckedBatch, update: Update, log_scores: Floats
@@ -41,4 +55,7 @@ class Health:
         recent = tuple(entry for entry in (*self.recent, *added) if entry.number > oldest)
         effective = float(weighted_sum(update.members.weights, update.report.effective_particles))
         invalid = self.invalid + int(update.report.invalid.sum())
-        return replace(self, recent=recent, invalid=invalid, effective_particles=effective)
+        after = replace(
+            self, recent=recent, invalid=invalid, effective_particles=None if plan.is_exact else effective
+        )
+        return after.under(update.members, update.report.strain)

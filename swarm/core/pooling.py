@@ -1,14 +1,19 @@
 """One law from many filters' own: their mixture, for forecasts, scores and expectations alike."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from swarm.learning.proposal import SOBOL_BLOCKS
 from swarm.numerics.arrays import Floats
 from swarm.numerics.weighted import log_sum_exp, weighted_sum
+
+CLOSE, MOST_ITERATIONS = 1e-6, 40  # of a quantile's level
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,46 @@ class Pooled:
     def variance(self) -> Floats:
         """Within the filters, and between them."""
         return self.average(self.variances + self.gaps**2)
+
+    def quantiles(self, levels: Sequence[float]) -> Floats:
+        """If each filter's own law is normal, or a single point. The levels lie along the first axis."""
+        weights = np.broadcast_to(self.weights, self.means.shape)
+        means, sds = (
+            np.where(weights > 0, self.means, self.mean[..., np.newaxis]),
+            np.sqrt(np.where(weights > 0, self.variances, 0.0)),
+        )
+        found, points = np.empty((len(levels), *self.mean.shape)), ~sds.any(axis=-1)
+        order = means[points].argsort(axis=-1)
+        ordered, masses = (np.take_along_axis(array[points], order, -1) for array in (means, weights))
+        for quantile, level in zip(found, levels, strict=True):
+            quantile[points] = ordered[
+                np.arange(len(order)), (masses.cumsum(axis=-1) >= level).argmax(axis=-1)
+            ]
+            guess = self.mean + special.ndtri(level) * np.sqrt(self.variance)
+            quantile[~points] = _solved(level, guess[~points], weights[~points], means[~points], sds[~points])
+        return found
+
+
+def _solved(level: float, guess: Floats, weights: Floats, means: Floats, sds: Floats) -> Floats:
+    """Where mixtures of normals have this CDF: by Newton's steps, or by halving where those stray."""
+    own, sds = means + special.ndtri(level) * sds, np.maximum(sds, 1e-300)
+    low, high, open_ = own.min(axis=1), own.max(axis=1), np.arange(len(guess))
+    guess = guess.clip(low, high)
+    for _ in range(MOST_ITERATIONS):
+        z = (guess[open_, np.newaxis] - means[open_]) / sds[open_]
+        excess = (weights[open_] * special.ndtr(z)).sum(axis=1) - level
+        if not len(open_ := open_[far := np.abs(excess) > CLOSE]):
+            break
+        density = (weights[open_] * np.exp(-(z[far] ** 2) / 2) / sds[open_]).sum(axis=1) / math.sqrt(
+            2 * math.pi
+        )
+        at, excess = guess[open_], excess[far]
+        low[open_], high[open_] = np.where(excess < 0, at, low[open_]), np.where(excess > 0, at, high[open_])
+        step = at - excess / density
+        guess[open_] = np.where(
+            (low[open_] < step) & (step < high[open_]), step, (low[open_] + high[open_]) / 2
+        )
+    return guess
 
 
 def pooled_log_density(log_weights: Floats, log_densities: Floats) -> Floats:

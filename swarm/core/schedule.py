@@ -50,13 +50,12 @@ class Schedule(NamedTuple):
         return np.asarray(enough & due)
 
     def state_sample_due(self, steps: Counts) -> Mask:
-        """Most models forget their start, and one with an `anchor` finds its level from the data.
+        """Unless the model is known to forget its start, the swarm keeps samples of its state.
 
-        One that drifts, such as a trend, does neither. For it the swarm keeps samples of its state, and a
-        new generation sets out from the oldest one in the window.
+        A new generation sets out from the oldest one in the window.
         """
         due = np.asarray(steps % (self.plan.spec.refresh.window // SAMPLES_IN_A_WINDOW) == 0)
-        return due & bool(due.any() and self.plan.learns and self.plan.drifts)
+        return due & bool(due.any() and self.plan.learns and self.plan.carries_state)
 
     def last_fresh_start(self, steps: int) -> int:
         """The latest step count, up to `steps`, at which learning starts afresh; 0 if there is none."""

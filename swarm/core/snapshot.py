@@ -33,10 +33,10 @@ FIELDS = {
     "window": "values covariates elapsed",
     "series": "levels times latest dated received steps observed changes last_observed before_window zeros "
     "stale last_stale",
-    "generation": "source theta log_weights key particles has_seen warnings",
+    "generation": "source theta log_weights key particles has_seen warnings error_before_thinning",
     "members": "log_evidence_terms",
     "schedule": "steps changes effective tried_learning",
-    "health": "recent invalid effective_particles learning_error",
+    "health": "recent invalid effective_particles learning_error starved noise evidence_error",
 }
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -60,8 +60,10 @@ def _from_format_1(old: Document) -> Document:
         "elapsed": np.ones(len(values)),
     }  # no model read it
     new["series"] = old["series"] | {"before_window": [old["series"]["before_window"]]}
+    new["generation"] = old["generation"] | {"error_before_thinning": 0.0}
+    new["health"] = old["health"] | {"starved": 0.0, "noise": 0.0, "evidence_error": 0.0}
     if "filters" in old:
-        new["filters"] = old["filters"] | old["particles"]
+        new["filters"] = old["filters"] | old["particles"] | {"strain": np.zeros((len(old["log_terms"]), 2))}
     return old | new | {"state_samples": old.get("landmarks", {})}
 
 

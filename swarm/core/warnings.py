@@ -7,19 +7,43 @@ from statistics import median
 import numpy as np
 
 from swarm.core.frozen import FrozenSwarm
-from swarm.core.health import REMEMBERED
+from swarm.core.health import REMEMBERED, RecentScore
 from swarm.core.schedule import ENOUGH_TO_LEARN
+from swarm.learning.strain import STARVING, spread_of, starvation
 
 VERY_FEW = 4
 SURPRISING = 10.0  # below the usual log score: for a normal forecast, 4.5 standard deviations out
 MOST_NAMED = 3
 COLLAPSED = 0.01  # of the filters
+UNDERSTATED = 1.5  # a filter's estimate of its own noise leaves out what one resampling passes to the next
 ALONE = 1.5  # effective particles
 
 
 def warnings_for(swarm: FrozenSwarm) -> list[str]:
-    model = swarm.plan.warnings_given(swarm.series.window.covariates)
-    return [*_of_learning(swarm), *_of_data(swarm), *model, *_of_surprises(swarm), *_of_filters(swarm)]
+    model = swarm.plan.warnings_given(swarm.series.window)
+    return [
+        *_of_starvation(swarm),
+        *_of_learning(swarm),
+        *_of_data(swarm),
+        *model,
+        *_of_surprises(swarm),
+        *_of_filters(swarm),
+    ]
+
+
+def _of_starvation(swarm: FrozenSwarm) -> list[str]:
+    plan, generation, variance = swarm.plan, swarm.members.generation, UNDERSTATED * swarm.health.noise
+    if any(text.startswith(STARVING) for text in generation.warnings):
+        return []
+    if (generation.theta == generation.theta[0]).all():  # then the filters differ by noise alone
+        variance = max(variance, spread_of(swarm.members.log_evidence_terms))
+    if generation.source != "posterior":  # any filter's noise grows without end, so judge a window's worth
+        variance *= min(1.0, plan.spec.refresh.window / max(swarm.series.steps, 1))
+    # Particles that one step has left far behind can look healthy afterwards, while every value surprises.
+    starved, numbers = swarm.health.starved, [entry.number for entry in _surprises(swarm)]
+    if starved > 0.5:
+        starved = max(starved, sum(number - 1 in numbers or number + 1 in numbers for number in numbers))
+    return starvation(plan, generation.particles, starved, variance)
 
 
 def _of_learning(swarm: FrozenSwarm) -> Iterator[str]:
@@ -34,6 +58,11 @@ def _of_learning(swarm: FrozenSwarm) -> Iterator[str]:
     if swarm.health.learning_error:
         yield f"The last refresh failed, so older parameters are in use. {swarm.health.learning_error}"
     yield from swarm.members.generation.warnings
+    if 0 < series.steps < (seen := swarm.members.generation.has_seen):
+        yield (
+            f"The draws have seen {seen} observations, and the {series.steps} so far are taken to be the "
+            "first of those, so they move no weight. If they are new, give the draws with observations=0."
+        )
 
 
 def _of_data(swarm: FrozenSwarm) -> Iterator[str]:
@@ -50,10 +79,14 @@ def _of_data(swarm: FrozenSwarm) -> Iterator[str]:
         )
 
 
-def _of_surprises(swarm: FrozenSwarm) -> Iterator[str]:
+def _surprises(swarm: FrozenSwarm) -> list[RecentScore]:
     recent = swarm.health.recent
     usual = median(entry.log_score for entry in recent) if recent else 0.0
-    for entry in [entry for entry in recent if entry.log_score < usual - SURPRISING][-MOST_NAMED:]:
+    return [entry for entry in recent if entry.log_score < usual - SURPRISING]
+
+
+def _of_surprises(swarm: FrozenSwarm) -> Iterator[str]:
+    for entry in _surprises(swarm)[-MOST_NAMED:]:
         when = f" on {entry.time}" if entry.time else ""
         yield (
             f"Observation {entry.number}{when} ({entry.value:.6g}) lay far outside its forecast. "

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from swarm.engines.protocol import Engine, Shard
-from swarm.filters.protocol import Filters, Projection, Report, Steps
+from swarm.filters.protocol import Filters, Marginals, Projection, Report, Steps
 from swarm.numerics.arrays import Floats, Integers
 from swarm.numerics.random import Key
 
@@ -53,6 +53,13 @@ class ShardedFilters:
         parts = self.engine.ask(self.shards, "project", key, ahead, allotted, with_states)
         moments, paths = zip(*parts, strict=True)
         return Projection(np.concatenate(moments, axis=1), np.concatenate(paths, axis=2))
+
+    def smooth(self, steps: Steps, kept: int, paths: int, smoothed: bool) -> Marginals:
+        parts = self.engine.ask(self.shards, "smooth", steps, kept, paths, smoothed)
+        return Marginals(*(np.concatenate(arrays, axis=2) for arrays in zip(*parts, strict=True)))
+
+    def strain(self) -> Floats:
+        return np.concatenate(self.engine.ask(self.shards, "strain"))
 
     def _evolve(self, method: str, *arguments: Any) -> tuple[Self, tuple[Any, ...]]:
         shards, results = zip(*self.engine.evolve(self.shards, method, *arguments), strict=True)

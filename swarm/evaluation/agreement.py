@@ -8,6 +8,7 @@ import numpy as np
 from swarm.compiler.emitting import write_stage
 from swarm.compiler.inputs import TracedNoise
 from swarm.evaluation.calibration import kolmogorov_smirnov
+from swarm.filters.kalman.layout import Layout
 from swarm.filters.particle.program import Program
 from swarm.filters.particle.workspace import Workspace, new_workspace, run_stage, set_step
 from swarm.filters.protocol import Outline, Steps
@@ -33,8 +34,9 @@ class Probe(NamedTuple):
 
     def evaluate(self, expressions: Sequence[float], noise: TracedNoise, count: int) -> Floats:
         """One row of `count` particles for each expression."""
-        program = Program({0: write_stage(out=expressions, noise=noise)}, self.outline)
-        work = new_workspace(self.outline, program.link({0}), count)
+        layout = Layout(len(self.states), self.outline.lags)
+        program = Program({0: write_stage(out=expressions, noise=noise)}, self.outline, layout)
+        work = new_workspace(program, program.link({0}), count)
         work = work._replace(out=np.empty((len(expressions), work.out.shape[1])))
         lags = np.concatenate([self.steps.values[-2::-1], np.zeros(self.outline.lags)])[: self.outline.lags]
         for buffer, step in ((work.parents, -2), (work.states, -1)):

@@ -1,5 +1,6 @@
 """Replays a series as if it were live, and scores each value against the forecast made before it."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
@@ -87,8 +88,28 @@ def backtest_plan(
         summary["pit"] = pit_tests(np.array(distant_pits), horizon)
     times = None if data.times is None else data.times[scores.row]
     return Backtest(
-        plan.model_name, start, **summary, warnings=warnings_for(swarm), _scores=scores, _times=times
+        plan.model_name,
+        start,
+        **summary,
+        warnings=[*_of_hindsight(swarm, start), *warnings_for(swarm)],
+        _scores=scores,
+        _times=times,
     )
+
+
+def _of_hindsight(swarm: FrozenSwarm, start: int) -> Iterator[str]:
+    if (draws := swarm.plan.spec.draws) is None:
+        return
+    if (seen := min(swarm.members.generation.has_seen, swarm.series.steps)) > start:
+        yield (
+            f"The draws have seen {seen - start} of the scored observations, so the scores are too good. "
+            f"Fit them to the first {start} alone, or start after all that they have seen."
+        )
+    elif "observations" not in draws.model_fields_set:
+        yield (
+            "If the draws were fitted to this series, they have seen what is scored, and the scores are too "
+            "good. Say how many of its observations they have seen (--draws-seen), even if that is 0."
+        )
 
 
 def _distant_pit(swarm: FrozenSwarm, steps: Steps) -> float:

@@ -10,11 +10,13 @@ import numpy as np
 
 from swarm.compiler.expression import Place, nodes_of
 from swarm.compiler.inputs import VALUE, TracedNoise
+from swarm.compiler.linearity import Structure
 from swarm.compiler.tracing import TracedModel, trace_with_enough_covariates
 from swarm.errors import ModelError
 from swarm.evaluation.agreement import SIGMAS, Probe, disagreement
+from swarm.filters.choice import in_words, why_not_exact
 from swarm.filters.particle.filters import ParticleFactory
-from swarm.filters.particle.methods import NEEDS, Method, draw_state, log_density, log_likelihood
+from swarm.filters.particle.methods import NEEDS, ParticleMethod, draw_state, log_density, log_likelihood
 from swarm.filters.particle.program import write_program
 from swarm.filters.protocol import Steps
 from swarm.models.distributions.base import Distribution, Exactly
@@ -28,7 +30,11 @@ from swarm.spec.validity import TRIALS
 STEPS = 6
 FILTERS, PARTICLES = 128, 1024
 OFF_CENTRE = 0.4  # θ lies this far from the priors' medians, where a symmetry could hide a mistake
-OFFERED_BY: dict[Method, Any] = {"auxiliary": ["look_ahead"], "unscented": ["pseudo_observation"], **NEEDS}
+OFFERED_BY: dict[ParticleMethod, Any] = {
+    "auxiliary": ["look_ahead"],
+    "unscented": ["pseudo_observation"],
+    **NEEDS,
+}
 
 
 class Finding(NamedTuple):
@@ -43,6 +49,9 @@ class ModelReport:
     model: str
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...] = ()
+    method: str | None = None
+    """The filter that the model gets."""
+    why_not_exact: str | None = None
 
     @property
     def problems(self) -> list[str]:
@@ -60,6 +69,7 @@ class ModelReport:
             [
                 f"{self.model}: {'passed' if self else 'FAILED'}",
                 *lines,
+                *([f"  filter  {in_words(self.method, self.why_not_exact)}"] if self.method else []),
                 *(f"  warning {text}" for text in self.warnings),
             ]
         )
@@ -79,16 +89,19 @@ def check_model(
     The checks are made at a θ near the middle of the priors, on a short series from the model itself.
     """
     resolved = parse_spec({"model": model, "source": "prior"}).model
-    findings, warnings = [], []
+    findings, warnings, method, reason = [], [], None, None
     try:
         names = list(trace_with_enough_covariates(resolved).covariates if covariates is None else covariates)
         plan = Plan.of(parse_spec({"model": resolved, "priors": priors, "covariates": names, "seed": seed}))
-        warnings = plan.warnings
+        warnings, method = plan.warnings, plan.spec.method
+        reason = why_not_exact(Structure(TracedModel(resolved, names)))
         for finding in _findings(plan):
             findings.append(finding)
     except ModelError as error:
         findings.append(Finding("compiles", str(error)))
-    return ModelReport(model if isinstance(model, str) else model.__name__, tuple(findings), tuple(warnings))
+    return ModelReport(
+        model if isinstance(model, str) else model.__name__, tuple(findings), tuple(warnings), method, reason
+    )
 
 
 def _findings(plan: Plan) -> Iterator[Finding]:
@@ -175,19 +188,24 @@ def _likelihoods(plan: Plan, model: TracedModel, theta: Floats, steps: Steps) ->
     """Every method estimates the same likelihood, unless its proposal misses part of the state's range."""
     spec = plan.spec
 
-    def estimates(method: Method) -> Floats:
+    def estimates(method: ParticleMethod) -> Floats:
         factory = ParticleFactory(write_program(model, method))
         key = derive_key(spec.seed, "check", method)
         return factory.start(np.repeat(theta, FILTERS, axis=0), PARTICLES, key).log_likelihoods(steps)
 
-    baseline = estimates("bootstrap")
+    yardstick, baseline = "bootstrap", estimates("bootstrap")
+    if not np.isfinite(baseline).any():  # as when the value has no noise of its own
+        filters = plan.factory.start(
+            np.repeat(theta, FILTERS, axis=0), PARTICLES, derive_key(spec.seed, "check")
+        )
+        yardstick, baseline = spec.method, filters.log_likelihoods(steps)
     if not np.isfinite(baseline).any():
-        yield Finding("bootstrap filters its own data", "no particle survives")
+        yield Finding(f"{yardstick} filters its own data", "no particle survives")
         return
     expected = np.exp(baseline - baseline.max())
     for method in [method for method, needs in OFFERED_BY.items() if all(map(model.has, needs))]:
         found = np.exp(np.minimum(estimates(method) - baseline.max(), 100))
         error = np.sqrt((expected.var() + found.var()) / FILTERS) + 1e-5
         agrees = abs(found.mean() - expected.mean()) <= SIGMAS * error
-        problem = f"its likelihood is {found.mean() / expected.mean():.3g} times the bootstrap's"
-        yield Finding(f"{method} agrees with bootstrap", None if agrees else problem)
+        problem = f"its likelihood is {found.mean() / expected.mean():.3g} times the {yardstick}'s"
+        yield Finding(f"{method} agrees with {yardstick}", None if agrees else problem)

@@ -34,7 +34,7 @@ def simulate(
     import pandas as pd
 
     require_whole("length", length, 1, 10**8)
-    spec = {"model": model, "priors": priors, "seed": seed}
+    spec = {"model": model, "priors": priors, "seed": seed, "method": "bootstrap"}
     plan, data = plan_and_data(np.full(length, np.nan), times, covariates, spec, filtered=False)
     for warning in plan.warnings:
         warnings.warn(warning, stacklevel=2)

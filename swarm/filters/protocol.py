@@ -18,6 +18,10 @@ MEAN, VARIANCE, BELOW, AT_MOST = range(4)
 # In a projection the last two are instead the variances of the filter's own estimates.
 MEAN_ERROR, SECOND_MOMENT_ERROR = 2, 3
 
+# The columns of a filter's strain: roughly the variance of its log likelihood so far, and a count of the
+# steps that left it only a few effective particles, in which older ones fade.
+NOISE, STARVED = range(2)
+
 DRAWS_IN_A_GROUP = 8  # draws from a prediction are asked for in whole groups
 INDEPENDENT_RUNS = 8  # relatives lie side by side in a sample, so runs of neighbours are roughly independent
 STEPS_AT_ONCE = 1024
@@ -61,6 +65,7 @@ class Report(NamedTuple):
     log_likelihood_increments: Floats  # filters × steps
     effective_particles: Floats  # after the last step
     invalid: Integers  # particles that became NaN, over all the steps
+    strain: Floats  # filters × 2, after the last step
     predictions: Floats  # filters × steps × 4: made before the observation was seen
     draws: Floats  # filters × steps × draws from that prediction; with none, nothing is predicted
 
@@ -75,6 +80,13 @@ class Particles(NamedTuple):
 
     states: Floats  # filters × rows × particles; the components come first among the rows
     log_weights: Singles  # filters × particles
+
+
+class Marginals(NamedTuple):
+    """Each component's law, as an equal mixture of normals: steps × components × filters × paths."""
+
+    means: Floats  # NaN for a filter that did not survive
+    variances: Floats
 
 
 class Filters(Protocol):
@@ -92,6 +104,11 @@ class Filters(Protocol):
         """Each filter's moments of the steps `ahead`, and `allotted[f]` paths from the swarm's filter f."""
 
     def sample(self) -> Particles: ...
+
+    def smooth(self, steps: Steps, kept: int, paths: int, smoothed: bool) -> Marginals:
+        """The state at the first `kept` steps: given them all if `smoothed`, else given those so far."""
+
+    def strain(self) -> Floats: ...
 
     def arrays(self) -> dict[str, np.ndarray]:
         """What `FilterFactory.restore` needs. The names are stored, so a change needs a migration."""
@@ -123,6 +140,7 @@ class Outline(NamedTuple):
     lags: int  # how many past observations it reads
     support: Support
     anchored: bool  # whether the first value says where the state starts, and so has no likelihood
+    guesses_missing: bool = False  # whether a rule stands in for a missing value that later steps read
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -139,6 +157,10 @@ class FilterFactory(Protocol):
 
     @property
     def outline(self) -> Outline: ...
+
+    @property
+    def smoothing_lag(self) -> int | None:
+        """How many later values its smoother should be given. None for all, and then one path is exact."""
 
     def bytes_per_filter(self, particles: int) -> int: ...
 

@@ -1,6 +1,7 @@
 """Learns the posterior of θ from a whole series."""
 
 import math
+from collections.abc import Sequence
 from contextlib import closing
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -10,13 +11,18 @@ from swarm.engines.choice import EngineName, start_engine
 from swarm.engines.protocol import Engine
 from swarm.errors import InputError, LearningError, require_whole, suggestion
 from swarm.filters.protocol import BEGINNING
-from swarm.learning.importance import learn, locate, sharpen
-from swarm.learning.pmmh import Chains, inefficiency, optimal_particles, r_hat, run_chains
+from swarm.learning.generation import log_evidence_error
+from swarm.learning.importance import ENOUGH_EFFECTIVE, learn, locate, sharpen
+from swarm.learning.mixing import inefficiency, r_hat
+from swarm.learning.modes import another_mode
+from swarm.learning.pmmh import Chains, optimal_particles, run_chains
+from swarm.learning.strain import STARVING, probed_starvation
 from swarm.learning.task import LearningTask, Progress, quietly, require_variation
 from swarm.models.model import Model
-from swarm.numerics.weighted import log_sum_exp, normalise
+from swarm.numerics.arrays import Floats
+from swarm.numerics.weighted import effective_size, log_sum_exp, normalise
 from swarm.results.plain import plain
-from swarm.results.posterior import Posterior, summarise_parameters
+from swarm.results.posterior import OPENING, Posterior, summarise_parameters
 from swarm.series.observations import Observations
 from swarm.series.window import RecentSeries
 from swarm.spec.plan import Plan, plan_and_data
@@ -88,21 +94,25 @@ def _by_importance(task: LearningTask) -> Posterior:
         model=task.plan.model_name,
         sampler="importance",
         observations=len(task.steps.values),
-        particles=learned.particles,
+        particles=1 if task.plan.is_exact else learned.particles,
         parameters=summarise_parameters(task.space.names, learned.theta, weights),
         log_evidence=float(log_sum_exp(learned.log_weights)),
+        log_evidence_error=log_evidence_error(learned.log_weights),
         effective_draws=learned.effective,
         diagnostics={"draws": len(weights), "largest_weight": float(weights.max())},
-        warnings=[*task.plan.warnings_given(task.steps.covariates), *learned.warnings],
+        warnings=_doubts(task, learned.theta, learned.log_weights, learned.particles, learned.warnings),
         _theta=learned.theta[weights > 0],
         _weights=weights[weights > 0],
+        _values=task.steps.values[:OPENING],
     )
 
 
 def _by_pmmh(task: LearningTask, count: int, iterations: int) -> Posterior:
     plan, start = task.plan, locate(task)
     advised = optimal_particles(task, start.centre, task.plan.spec.particles)
-    particles = plan.spec.particles if "particles" in plan.spec.model_fields_set else advised
+    particles = (
+        plan.spec.particles if "particles" in plan.spec.model_fields_set and not plan.is_exact else advised
+    )
     chains = run_chains(task, start, particles, count, iterations // 4, iterations)
     if not chains.alive:
         raise LearningError("A chain found no θ that can explain the data. Check the model and its priors.")
@@ -110,10 +120,12 @@ def _by_pmmh(task: LearningTask, count: int, iterations: int) -> Posterior:
     weights = np.full(len(theta), 1 / len(theta))
     parameters = summarise_parameters(task.space.names, theta, weights)
     traces = dict(zip(task.space.free, np.moveaxis(chains.z, 2, 0), strict=True))
-    mixing = {name: {"inefficiency": inefficiency(z), "r_hat": r_hat(z)} for name, z in traces.items()}
+    mixing = {
+        name: {"inefficiency": inefficiency(trace), "r_hat": r_hat(trace)} for name, trace in traces.items()
+    }
     for name, figures in mixing.items():
         parameters[name] |= plain(figures)
-    warnings = _chain_warnings(chains, mixing, particles, advised)
+    warnings = _chain_warnings(chains, mixing, particles, None if plan.is_exact else advised)
     return Posterior(
         model=plan.model_name,
         sampler="pmmh",
@@ -121,6 +133,7 @@ def _by_pmmh(task: LearningTask, count: int, iterations: int) -> Posterior:
         particles=particles,
         parameters=parameters,
         log_evidence=None,
+        log_evidence_error=None,
         effective_draws=len(theta) / max(figures["inefficiency"] for figures in mixing.values()),
         diagnostics={
             "draws": len(theta),
@@ -129,22 +142,38 @@ def _by_pmmh(task: LearningTask, count: int, iterations: int) -> Posterior:
             "optimal_particles": advised,
             "seconds_per_likelihood": chains.seconds_per_likelihood,
         },
-        warnings=[*warnings, *plan.warnings_given(task.steps.covariates)],
+        warnings=_doubts(task, theta, np.zeros(len(theta)), particles, warnings),
         _theta=theta,
         _weights=weights,
+        _values=task.steps.values[:OPENING],
     )
 
 
+def _doubts(
+    task: LearningTask, theta: Floats, log_weights: Floats, particles: int, own: Sequence[str]
+) -> list[str]:
+    """The sampler's `own` warnings, and those that hold for any."""
+    plan, starving = task.plan, [text for text in own if text.startswith(STARVING)]
+    # Noise that has left importance weights this even has done no harm. A chain's weights tell nothing.
+    is_harmless = np.ptp(log_weights) > 0 and effective_size(log_weights) > ENOUGH_EFFECTIVE * len(theta)
+    if not (starving or is_harmless):
+        starving = probed_starvation(task, theta[log_weights.argmax()], particles)
+    modes = another_mode(task, theta, log_weights, particles) if plan.may_have_modes and not starving else []
+    return list(dict.fromkeys([*own, *starving, *modes, *plan.warnings_given(task.steps)]))
+
+
 def _chain_warnings(
-    chains: Chains, mixing: dict[str, dict[str, float]], particles: int, advised: int
+    chains: Chains, mixing: dict[str, dict[str, float]], particles: int, advised: int | None
 ) -> list[str]:
     warnings = []
     if chains.acceptance.min() < STUCK_ACCEPTANCE or chains.longest_stay > max(200, chains.z.shape[1] // 5):
         warnings.append(
             f"A chain is stuck: it accepted {chains.acceptance.min():.1%} of its proposals, and stood "
-            f"still for {chains.longest_stay} iterations. With {particles} particles the likelihood "
-            f"is too noisy; use {advised if advised > particles else 2 * particles} particles."
+            f"still for {chains.longest_stay} iterations."
         )
+        if advised:
+            more = advised if advised > particles else 2 * particles
+            warnings[-1] += f" With {particles} particles the likelihood is too noisy; use {more} particles."
     if unmixed := {name: of["r_hat"] for name, of in mixing.items() if not of["r_hat"] < MIXED}:
         listed = ", ".join(f"{name} ({r:.2f})" if math.isfinite(r) else name for name, r in unmixed.items())
         warnings.append(f"The chains disagree: R-hat is above {MIXED} for {listed}. Run more iterations.")

@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from swarm.errors import InputError
-from swarm.learning.proposal import sobol_normals
+from swarm.learning.proposal import SOBOL_BLOCKS, sobol_normals
 from swarm.learning.task import LearningTask
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import Key
-from swarm.numerics.weighted import effective_size, resample
+from swarm.numerics.weighted import effective_size, log_sum_exp, normalise, resample, weighted_sum
 from swarm.spec.fields import Draws, ThetaSource
 from swarm.spec.space import ParameterSpace
 
@@ -25,6 +25,7 @@ class Generation:
     particles: int
     has_seen: int = 0  # these many steps are already in the weights
     warnings: tuple[str, ...] = ()
+    error_before_thinning: float = 0.0  # of the log evidence, which equal weights no longer show
 
     @property
     def effective(self) -> float:
@@ -34,6 +35,22 @@ class Generation:
         """`count` of the θ's, chosen by weight and then weighted equally."""
         theta = self.theta[resample(weights, count, rng.random())]
         return replace(self, theta=theta, log_weights=np.full(count, log_mass - math.log(count)))
+
+
+def log_evidence_error(terms: Floats, own_variances: Floats | float = 0.0) -> float:
+    """The standard error of the log of Σ exp(terms), from independent blocks of filters.
+
+    Where one filter outweighs the rest, their spread on the log scale, or its own error, is the larger.
+    """
+    count, weights = min(SOBOL_BLOCKS, len(terms)), normalise(terms)
+    own = float(weighted_sum(weights**2, np.asarray(own_variances)))
+    if count < 2 or (terms == terms[0]).all():
+        return math.sqrt(own)
+    logs = np.array(
+        [log_sum_exp(block) - math.log(len(block)) for block in (terms[b::count] for b in range(count))]
+    )
+    spreads = np.var(count * normalise(logs), ddof=1), logs[np.isfinite(logs)].var()
+    return math.sqrt(max(max(spreads) / count, own))
 
 
 def from_prior(task: LearningTask) -> Generation:

@@ -12,9 +12,10 @@ import numpy as np
 
 from swarm.engines.sharded import ShardedFilters
 from swarm.errors import LearningError
-from swarm.learning.generation import Generation
+from swarm.learning.generation import Generation, log_evidence_error
 from swarm.learning.pmmh import run_chains
 from swarm.learning.proposal import KEPT_EFFECTIVE, MultivariateT, tempered
+from swarm.learning.strain import probed_starvation
 from swarm.learning.task import TARGET_VARIANCE, LearningTask, log_prior
 from swarm.numerics.arrays import Floats
 from swarm.numerics.weighted import log_sum_exp, normalise
@@ -54,6 +55,11 @@ def learn(task: LearningTask, filters: int, outdated: Generation | None = None, 
         best = max(best, rescued, key=lambda learned: learned.effective)
     if best.effective == 0:
         raise LearningError(NOTHING_EXPLAINS)
+    if best.effective < ENOUGH_EFFECTIVE * count:
+        generation = best.generation
+        heaviest = generation.theta[generation.log_weights.argmax()]
+        warnings = (*probed_starvation(task, heaviest, generation.particles), *generation.warnings)
+        best = best._replace(generation=replace(generation, warnings=warnings))
     return _thinned(task, best.generation, filters) if thin and count > filters else best
 
 
@@ -148,9 +154,10 @@ def _full_round(
     has_seen = task.start.time + len(task.steps.values)
     generation = Generation("posterior", theta, log_weights, key, particles, has_seen)
     if generation.effective < TOO_FEW_EFFECTIVE * count:
+        remedies = "" if task.plan.is_exact else "more particles, another filter method, or "
         warning = (
             f"The posterior rests on {generation.effective:.0f} effective draws of {count}. The model may "
-            "not suit the data. Try more particles, another filter method, or the sampler pmmh."
+            f"not suit the data. Try {remedies}the sampler pmmh."
         )
         generation = replace(generation, warnings=(warning,))
     return Learned(generation, filters)
@@ -169,4 +176,5 @@ def _thinned(task: LearningTask, whole: Generation, count: int) -> Learned:
     filters, log_likelihoods = task.run(thin.theta, thin.particles, key)
     if not (alive := np.isfinite(log_likelihoods)).any():
         raise LearningError("No filter of the new swarm survived the history. Use more filters or particles.")
-    return Learned(replace(thin, log_weights=np.where(alive, thin.log_weights, -np.inf), key=key), filters)
+    log_weights, error = np.where(alive, thin.log_weights, -np.inf), log_evidence_error(whole.log_weights)
+    return Learned(replace(thin, log_weights=log_weights, key=key, error_before_thinning=error), filters)

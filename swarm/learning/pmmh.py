@@ -32,6 +32,8 @@ class Chains(NamedTuple):
 
 def optimal_particles(task: LearningTask, z: Floats, particles: int) -> int:
     """N × variance / 0.85. That holds only near the answer, so the variance is measured again there."""
+    if task.plan.is_exact:
+        return 1
     for attempt in range(3):
         variance = task.noise(z, particles, 64, "optimal", attempt)
         particles = math.ceil(min(max(particles * variance / TARGET_VARIANCE, FEWEST_ADVISED), MOST_ADVISED))
@@ -86,34 +88,3 @@ class _Walk:
         self._factor = np.asarray(np.linalg.cholesky(covariance))
         # Bounded, because when noise causes the rejections, shorter steps would not end them.
         self._log_stretch = min(max(self._log_stretch + acceptance - TARGET_ACCEPTANCE, -1.0), 1.0)
-
-
-def _halves(chains: Floats) -> Floats:
-    """Chains × draws, each cut in two, so that a drift within one shows as a difference between two."""
-    half = chains.shape[1] // 2
-    return np.concatenate([chains[:, :half], chains[:, -half:]])
-
-
-def _variances(chains: Floats) -> tuple[float, float]:
-    """Within the chains, and overall."""
-    within = float(chains.var(axis=1, ddof=1).mean())
-    return within, float(chains.var(axis=1).mean() + chains.mean(axis=1).var(ddof=1))
-
-
-def r_hat(chains: Floats) -> float:
-    """Near 1 if the chains agree; infinite if they never moved (Vehtari and others 2021)."""
-    within, overall = _variances(_halves(chains))
-    return math.sqrt(overall / within) if np.ptp(chains, axis=1).any() and within else math.inf
-
-
-def inefficiency(chains: Floats) -> float:
-    """How many draws are worth one independent draw: 1 + 2 Σ autocorrelations, cut off by Geyer's rule."""
-    halves = _halves(chains)
-    length = halves.shape[1]
-    within, overall = _variances(halves)
-    if not np.ptp(chains, axis=1).any() or not overall:
-        return math.inf
-    spectrum = np.abs(np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * length)) ** 2
-    covariances = np.fft.irfft(spectrum).mean(axis=0)[: length - length % 2] / length
-    pairs = (1 - (within - covariances) / overall).reshape(-1, 2).sum(axis=1)
-    return max(1.0, float(2 * np.minimum.accumulate(pairs).clip(min=0).sum() - 1))

@@ -35,10 +35,14 @@ class MultivariateT(NamedTuple):
         diagonal = np.diag(shrinkage * np.diag(covariance) + floor)
         return cls(centre, np.linalg.cholesky((1 - shrinkage) * covariance + diagonal))
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def draw(self, count: int, rng: np.random.Generator, evenly: bool = True) -> tuple[Floats, Floats]:
         """Draws, and their log densities."""
         df, dimension = DEGREES_OF_FREEDOM, len(self.centre)
-        normals = sobol_normals(count, dimension + 1, rng)
+        normals = (
+            sobol_normals(count, dimension + 1, rng)
+            if evenly
+            else rng.standard_normal((count, dimension + 1))
+        )
         chi_squared = 2 * special.gammaincinv(df / 2, special.ndtr(normals[:, -1:]))
         standard = normals[:, :-1] * np.sqrt(df / chi_squared)
         peak = math.lgamma((df + dimension) / 2) - math.lgamma(df / 2)

@@ -40,7 +40,9 @@ class LearningTask:
     @classmethod
     def over_window(cls, engine: Engine, plan: Plan, series: RecentSeries, purpose: str) -> Self:
         first = series.window_start
-        time = min((step for step in series.state_samples if step >= first > 0), default=first)
+        # A stream from an earlier release may have only late samples, which would leave too few steps.
+        latest = first + plan.spec.refresh.window // 4
+        time = min((step for step in series.state_samples if latest >= step >= first > 0), default=first)
         start = Start(time, series.before_window, series.state_samples.get(time))
         labels = plan.spec.seed, purpose, series.steps
         return cls(engine, plan, plan.space(series.window), series.window.part(time - first), start, labels)
@@ -66,6 +68,8 @@ class LearningTask:
 
     def noise(self, z: Floats, particles: int, repeats: int, *labels: int | str) -> float:
         """The variance of the log likelihood's estimate at one point."""
+        if self.plan.is_exact:
+            return 0.0
         estimates = self.log_likelihoods(np.tile(z, (repeats, 1)), particles, "noise", *labels)
         return float(estimates.var(ddof=1)) if (np.abs(estimates) < 1e100).all() else math.inf
 

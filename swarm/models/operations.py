@@ -24,6 +24,8 @@ drawing: ContextVar[Callable[[Any], Any]] = ContextVar("drawing")
 _COMPUTED_BY: dict[str, Callable[..., Any]] = {
     "power": np.float_power,
     "standardise": np.divide,
+    "plus_product": lambda a, b, c: a + b * c,
+    "two_products": lambda a, b, c, d: a * b + c * d,
     "rough_exp": np.exp,
     "rough_log1p": np.log1p,
     "gamma_quantile": lambda a, p, upper: np.where(

@@ -22,7 +22,7 @@ def normalise(log_weights: Floats) -> Floats:
 
 
 def effective_size(log_weights: Floats) -> Floats:
-    return np.asarray(np.nan_to_num(1 / (normalise(log_weights) ** 2).sum(axis=-1)))
+    return np.asarray(np.fmax(1 / (normalise(log_weights) ** 2).sum(axis=-1), 0.0))
 
 
 def weighted_sum(weights: Floats, values: Floats) -> Floats:

@@ -36,6 +36,8 @@ class Forecast(Result):
     paths: Floats | None = field(repr=False)
     """Simulated futures of the modelled value, paths × steps, if they were asked for."""
     _backdrop: Backdrop = field(repr=False)
+    log_evidence_error: float | None = None
+    """Its Monte Carlo standard error; 0 where it is exact."""
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each step. Nested fields become columns such as `cumulative.value_at_risk.0.01`."""

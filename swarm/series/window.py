@@ -72,7 +72,7 @@ class RecentSeries:
     rules: SeriesRules
     window: Steps  # the latest that the filters saw
     levels: Floats  # the latest rows that count, as they were sent
-    state_samples: Mapping[int, Floats]  # of a model that drifts, by step count: rows × draws
+    state_samples: Mapping[int, Floats]  # for a refresh to set out from, by step count: rows × draws
     times: Times | None = None  # of the latest such rows that had one
     latest: Times | None = None  # the latest time of any row
     dated: int = 0  # how many of the latest rows that count had a time

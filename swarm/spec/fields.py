@@ -1,6 +1,7 @@
 """The spec: everything that describes a swarm."""
 
 from collections.abc import Collection, Mapping
+from operator import not_
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
@@ -17,12 +18,12 @@ from pydantic import (
 )
 
 from swarm.errors import InputError, suggestion
-from swarm.filters.particle.methods import Method
+from swarm.filters.choice import Method
 from swarm.filters.particle.resampling import MOST_PARTICLES, Scheme
 from swarm.models.distributions.base import Distribution
 from swarm.models.model import Model, default_parameters, traits_of, vector_name
 from swarm.models.priors import Prior
-from swarm.results.posterior import Posterior
+from swarm.results.posterior import OPENING, Posterior
 from swarm.series.window import Transform
 from swarm.spec.lookup import find_model
 
@@ -110,6 +111,8 @@ class Draws(_Strict):
     """One for each draw; by default they are equal."""
     observations: Annotated[int, Field(ge=0, le=10**15), _NUMBER] = 0
     """How many of this series' first observations the draws have already seen."""
+    opening: Annotated[list[float | None], Field(max_length=OPENING, exclude_if=not_)] = []
+    """The first modelled values that they saw. Rows that differ from these are new to them."""
 
     @model_validator(mode="after")
     def _rectangular(self) -> Self:
@@ -193,8 +196,8 @@ class Spec(_Strict):
         default_factory=_default_particles
     )
     """Particles in each filter. Learning uses up to four times as many where the likelihood is noisy."""
-    method: Method = "bootstrap"
-    """How a filter proposes its particles."""
+    method: Method = "auto"
+    """The kind of filter. `auto` takes the most exact that the model allows, and otherwise `bootstrap`."""
     matches: Annotated[int, Field(ge=1, le=1000), _NUMBER] = 1
     """For `data-driven`: how many old particles each new one is paired with."""
     resampling: Scheme = "systematic"

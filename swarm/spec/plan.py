@@ -9,11 +9,11 @@ import numpy as np
 
 from swarm.compiler.fingerprint import fingerprint
 from swarm.compiler.flaws import flaws_of, require_same_formulas, shared_distributions
+from swarm.compiler.linearity import Structure
 from swarm.compiler.requirements import Condition, condition, conditions_of, sign_of
 from swarm.compiler.tracing import TracedModel
 from swarm.errors import InputError, ModelError, suggestion
-from swarm.filters.particle.filters import ParticleFactory
-from swarm.filters.particle.program import write_program
+from swarm.filters.choice import EXACT, Method, best_method, make_factory
 from swarm.filters.protocol import FilterFactory, Outline, Steps
 from swarm.models.builtin.volatility import STALE_AFTER
 from swarm.models.distributions.base import Exactly
@@ -22,11 +22,12 @@ from swarm.models.model import FOLLOWS_A_LEVEL, Parameter, declared_parameters, 
 from swarm.models.operations import at
 from swarm.models.priors import Prior
 from swarm.numerics.arrays import Floats
-from swarm.numerics.random import Key, derive_key
+from swarm.numerics.random import Key, generator
 from swarm.results.scores import SCORED_LEVELS
 from swarm.series.observations import Observations
 from swarm.series.window import SeriesRules
 from swarm.spec.fields import Spec, by_entry, parse_spec
+from swarm.spec.forgetting import reverts, stays_near_its_start
 from swarm.spec.lookup import is_built_in
 from swarm.spec.space import DataScale, ParameterSpace
 from swarm.spec.validity import Validity
@@ -35,8 +36,8 @@ USUAL_LOG_RETURN = 0.01  # the scale of default priors before there are any data
 
 OFF_CENTRE = 0.25  # a covariate's range, as a share of its size
 
-TRIAL_PATHS, LONGEST_TRIAL = 64, 2000
-FAR_BEHIND = 2.0  # initial standard deviations; a state that keeps its law stays at 0.67
+TRIAL_THETAS, LONGEST_TRIAL = 64, 2000
+WIDE = 3.0  # times the priors' spread, since a posterior can reach what they seldom do
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Plan:
     reads_elapsed: bool = False
     flaws: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    best_method: Method = "bootstrap"
     scored_levels: tuple[float, ...] = SCORED_LEVELS
 
     @classmethod
@@ -66,12 +68,15 @@ class Plan:
     ) -> Self:
         """What was stored has to open, with its own `default_priors`. Its flaws become warnings."""
         traced = TracedModel(spec.model, spec.covariates)
-        program = write_program(traced, spec.method)
+        structure = Structure(traced)
+        best = best_method(structure)
+        if spec.method == "auto":
+            spec = Spec.model_construct(spec.model_fields_set - {"method"}, **vars(spec) | {"method": best})
+        factory = make_factory(structure, spec.method, spec.resampling, spec.resample_below, spec.matches)
         if spec.covariates and not traced.step.reads_covariates:
             raise InputError(
                 f"The model {traced.name} does not use covariates, but the spec names {spec.covariates[0]!r}."
             )
-        factory = ParticleFactory(program, spec.resampling, spec.resample_below, spec.matches)
         declared = declared_parameters(spec.model) | dict(default_priors or {})
         parameters = default_parameters(spec.model, spec.covariates, declared)
         _require_known_names(spec, parameters)
@@ -91,7 +96,8 @@ class Plan:
         conditions = [c for name in methods for c in conditions_of(traced, name, traced.run(name))]
         space = plan.space(Steps.unseen(np.empty((0, len(spec.covariates)))))
         draws = plan.drawn_theta(space) if spec.draws else None
-        validity = Validity.of(traced, conditions + [_has_noise(traced)] * filtered, space, draws)
+        needs_noise = filtered and spec.method not in ("kalman", "rao-blackwell")
+        validity = Validity.of(traced, conditions + [_has_noise(traced, best)] * needs_noise, space, draws)
         flaws, shared = (
             ((), ())
             if is_built_in(spec.model)
@@ -100,7 +106,12 @@ class Plan:
         if not flaws and not is_built_in(spec.model):
             require_same_formulas(traced)
         return replace(
-            plan, reads_elapsed=traced.step.reads_elapsed, validity=validity, flaws=flaws, doubts=shared
+            plan,
+            reads_elapsed=traced.step.reads_elapsed,
+            validity=validity,
+            flaws=flaws,
+            doubts=shared,
+            best_method=best,
         )
 
     def refuse_flaws(self) -> None:
@@ -142,6 +153,15 @@ class Plan:
         return [name for name, parameter in self.parameters.items() if isinstance(parameter.default, Prior)]
 
     @property
+    def is_exact(self) -> bool:
+        return self.spec.method in EXACT
+
+    @property
+    def may_have_modes(self) -> bool:
+        """No built-in model has labels to swap, and its own priors leave it no signs to flip."""
+        return not is_built_in(self.spec.model) or bool(self.given.intersection(self.free_names))
+
+    @property
     def learns(self) -> bool:
         return self.spec.source == "posterior" and bool(self.free_names)
 
@@ -167,27 +187,33 @@ class Plan:
         )
 
     @cached_property
-    def drifts(self) -> bool:
-        """Whether within a window the state leaves the initial law far behind, with no anchor to find it."""
-        if self.outline.anchored:
-            return False
+    def carries_state(self) -> bool:
+        """Whether a refresh has to set out from the swarm's own state, once the window has moved on."""
+        if is_built_in(self.spec.model):  # the others start from their long-run law, or from an anchor
+            return self.model_name in ("bearings", "kitagawa")
         quiet = Steps.unseen(
             np.zeros((min(self.spec.refresh.window, LONGEST_TRIAL), self.outline.covariates))
         )
-        space, key = self.space(quiet), derive_key("drift")
-        middle = space.from_normal(np.zeros((1, len(space.free))))
-        states = self.simulate(middle, key, quiet, TRIAL_PATHS)[1:]
-        first, last = states[:, 0], states[:, -1]
-        with np.errstate(all="ignore"):
-            distance = np.abs(last - np.median(first, axis=1, keepdims=True))
-            return not (np.median(distance, axis=1) <= FAR_BEHIND * first.std(axis=1)).all()
+        space = self.space(quiet)
+        theta = space.from_normal(WIDE * generator("carry").standard_normal((TRIAL_THETAS, len(space.free))))
+        theta = theta[self.validity.allows(theta)]
+        traced = TracedModel(self.spec.model, self.spec.covariates)
+        return not (
+            len(theta) and reverts(traced, theta) and stays_near_its_start(self.factory, theta, quiet)
+        )
 
     def simulate(self, theta: Floats, key: Key, ahead: Steps, paths: int = 1) -> Floats:
         """Paths from the very start under one θ: (the value, then the state) × steps × paths."""
         return self.factory.start(theta, 1, key).project(key, ahead, np.array([paths]), True).paths
 
-    def warnings_given(self, covariates: Floats) -> Iterator[str]:
+    def warnings_given(self, steps: Steps) -> Iterator[str]:
         yield from self.warnings
+        if self.outline.guesses_missing and (missing := int(np.isnan(steps.values).sum())):
+            yield (
+                f"Stand-ins took the place of {missing} missing value(s) that {self.model_name} reads "
+                "later, so its state is less certain than it seems. The method bootstrap simulates them."
+            )
+        covariates = steps.covariates
         if len(covariates) and any(entry.follows == "covariates" for entry in self.parameters.values()):
             for name, column in zip(self.spec.covariates, covariates.T, strict=True):
                 if 0 < np.ptp(column) < OFF_CENTRE * np.abs(column).max():
@@ -215,13 +241,15 @@ def _require_known_names(spec: Spec, parameters: Collection[str]) -> None:
                 raise InputError(f"{where}: {name} has {count} value(s), but {len(value)} are given.")
 
 
-def _has_noise(traced: TracedModel) -> Condition:
+def _has_noise(traced: TracedModel, best: Method) -> Condition:
     """Particles seldom or never hit a value exactly."""
     law = traced.call("observation")
     spread = 0.0 if isinstance(law, Exactly) else law.sd if isinstance(law, Normal) else 1.0
+    remedy = "Return a distribution with some, such as Normal(x, 0.01) or Poisson(x)"
+    remedy += f", or use the method {best}" * (best in ("kalman", "rao-blackwell"))
     message = (
         f"In {traced.model.__name__}.observation: the value has no noise of its own, which particles cannot "
-        f"follow. Return a distribution with some, such as Normal(x, 0.01) or Poisson(x).{at(law._line)}"
+        f"follow. {remedy}.{at(law._line)}"
     )
     return condition(traced, sign_of(spread) != 0, message)
 

@@ -81,6 +81,10 @@ class StoredSpec:
     def differences(self, spec: Spec) -> list[str]:
         """The fields in which a request differs. One that is left to its default, then and now, agrees."""
         asked, stored, given = _flattened(spec.model_dump(mode="json")), _flattened(self.fields), _given(spec)
+        if spec.method == "auto" and (
+            "method" in self.defaulted or Plan.despite_flaws(spec).spec.method == stored["method"]
+        ):
+            asked["method"] = stored["method"]
         compared = stored.keys() - (set(self.defaulted) - given)
         return sorted({name.partition(".")[0] for name in compared if asked[name] != stored[name]})
 
@@ -91,4 +95,6 @@ def _given(spec: Spec) -> set[str]:
 
 def _flattened(fields: Document) -> Document:
     nested = {f"refresh.{name}": value for name, value in fields.get("refresh", {}).items()}
+    if draws := fields.get("draws"):  # an earlier release's draws had no opening
+        nested["draws"] = draws | {"opening": None}
     return {name: value for name, value in fields.items() if name != "refresh"} | nested

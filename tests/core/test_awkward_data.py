@@ -203,7 +203,7 @@ def test_moments_that_a_vague_prior_makes_infinite_are_flagged():
 
 def test_collapsed_particles_are_flagged():
     theta = {"mu": 0, "phi": 0.5, "sigma": 1, "tau": 1e-4}
-    assert warned(fed(CALM[:5], "linear-gaussian", priors=theta), "about one particle")
+    assert warned(fed(CALM[:5], "linear-gaussian", priors=theta, method="bootstrap"), "about one particle")
     assert not warned(
         fed(CALM[:5], "linear-gaussian", priors=theta, method="fully-adapted"), "about one particle"
     )

@@ -15,7 +15,7 @@ VALUES = linear_series(30, **THETA)
 
 
 def fed(values=VALUES, model="linear-gaussian", **spec):
-    swarm = Swarm(model, **{"priors": THETA} | spec)
+    swarm = Swarm(model, **{"priors": THETA, "method": "bootstrap"} | spec)
     swarm.update(values)
     return swarm
 

@@ -88,5 +88,5 @@ def test_a_model_that_drifts_is_relearned_from_where_its_state_was(tmp_path):
 
 
 def test_of_the_built_in_models_only_those_that_leave_their_start_keep_samples_of_their_state():
-    drifting = {name for name in BUILT_IN if Swarm(name, filters=1)._frozen.plan.drifts}
+    drifting = {name for name in BUILT_IN if Swarm(name, filters=1)._frozen.plan.carries_state}
     assert drifting == {"bearings", "kitagawa"}

@@ -30,7 +30,7 @@ def test_draws_may_be_a_table_in_any_order_with_other_columns():
         ({"filters": 0}, "filters: .*greater than or equal to 1"),
         ({"particles": True}, "particles: give a number"),
         ({"resample_below": float("nan")}, "resample_below"),
-        ({"method": "kalman"}, "method: .*'bootstrap'"),
+        ({"method": "kalmann"}, "method: .*'bootstrap'"),
         ({"matches": 3}, "data-driven"),
         ({"priors": {"sgima": 1}}, "no parameter 'sgima'. Did you mean 'sigma'"),
         ({"priors": {"phi": "uniform(1, 0)"}}, "priors.phi: .*low < high"),

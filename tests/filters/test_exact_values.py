@@ -27,7 +27,7 @@ def test_sv_with_missing_values(gbpusd):
 
 def test_nile():
     theta = {"tau": np.sqrt(15099), "sigma": np.sqrt(1469.1)}
-    assert_likelihood(-632.5456, read_series("example:nile"), "local-level", theta)
+    assert_likelihood(-632.5456, read_series("example:nile"), "local-level", theta, method="bootstrap")
 
 
 def test_earthquakes(data):

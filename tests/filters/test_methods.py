@@ -1,13 +1,16 @@
 """Every method's likelihood estimate is unbiased, for every model that supports it."""
 
 from functools import cache, partial
+from typing import get_args
 
 import numpy as np
 import pytest
 
 from swarm import ModelError, Swarm
+from swarm.compiler.linearity import Structure
 from swarm.compiler.tracing import TracedModel
-from swarm.filters.particle.program import supported_methods
+from swarm.filters.choice import EXACT, supported_methods
+from swarm.filters.particle.methods import ParticleMethod
 from swarm.models.builtin import BUILT_IN
 from tests.truth import grid, sampled
 from tests.truth.kalman import kalman, linear_series
@@ -51,7 +54,9 @@ CASES = {
     ),
 }
 PAIRS = [
-    (name, method) for name, model in BUILT_IN.items() for method in supported_methods(TracedModel(model, ()))
+    (name, method)
+    for name, model in BUILT_IN.items()
+    for method in supported_methods(Structure(TracedModel(model, ())))
 ]
 
 
@@ -66,7 +71,10 @@ def exact(name):
 def test_likelihood_is_unbiased(name, method):
     _, values, theta = CASES[name]
     ratios = likelihood_ratios(exact(name), values, name, theta, method=method, filters=1000)
-    assert_mean(ratios, 1, precision=0.03)
+    if method in (*EXACT, "rao-blackwell"):  # these models have no part that needs particles
+        assert ratios == pytest.approx(1, rel=1e-6)
+    else:
+        assert_mean(ratios, 1, precision=0.03)
 
 
 @pytest.mark.parametrize("resample_below", [0, 1])
@@ -110,7 +118,7 @@ def test_adapted_methods_beat_the_bootstrap_on_precise_observations():
         method: np.log(
             likelihood_ratios(0, values, "linear-gaussian", theta, method=method, filters=100)
         ).var()
-        for method in supported_methods(TracedModel(BUILT_IN["linear-gaussian"], ()))
+        for method in get_args(ParticleMethod)
     }
     for method in ("guided", "fully-adapted", "unscented", "data-driven", "unscented-data-driven"):
         assert noise[method] < noise["bootstrap"] / 20

@@ -29,7 +29,7 @@ compiled_repeat = kernel(repeat)
 
 def offspring(scheme, weights, count, times):
     weights, ancestors = np.array(weights, np.float32), np.empty((times, count), np.int64)
-    work = new_workspace(PROGRAM.outline, PROGRAM.link(()), max(count, len(weights)))
+    work = new_workspace(PROGRAM, PROGRAM.link(()), max(count, len(weights)))
     compiled_repeat(scheme, weights, weights.sum(dtype=float), derive_key(0), work, ancestors)
     assert ancestors.min() >= 0
     assert ancestors.max() < len(weights)

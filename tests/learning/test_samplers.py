@@ -6,7 +6,8 @@ from scipy.signal import lfilter
 from swarm import Swarm, fit, simulate
 from swarm.io.draws import read_draws
 from swarm.learning import importance
-from swarm.learning.pmmh import _Walk, inefficiency, r_hat
+from swarm.learning.mixing import inefficiency, r_hat
+from swarm.learning.pmmh import _Walk
 from swarm.learning.proposal import MultivariateT
 from tests.truth.kalman import kalman, linear_series
 from tests.truth.monte_carlo import SIGMAS
@@ -71,7 +72,10 @@ def test_a_sampler_that_is_lost_falls_back_on_pmmh(monkeypatch):
 
 def test_a_posterior_on_a_few_heavy_weights_is_reported():
     priors = {"mu": 0, "sigma": 0.6, "tau": 0.01, "phi": "uniform(0, 1)"}
-    (warning,) = fit(LINEAR, "linear-gaussian", priors=priors, particles=4, filters=256).warnings
+    starving, warning = fit(
+        LINEAR, "linear-gaussian", priors=priors, method="bootstrap", particles=4, filters=256
+    ).warnings
+    assert "starve" in starving
     assert "effective draws" in warning
 
 

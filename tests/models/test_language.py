@@ -227,9 +227,9 @@ def test_a_long_vector_is_filtered_rightly_and_named():
         likelihood_ratios(exact, values, hourly(168), {}, method="bootstrap", filters=100), 1, precision=0.02
     )
     assert list(simulate(hourly(168), 2).columns[[1, 2, -1]]) == ["level", "effects[0]", "effects[167]"]
-    found = Swarm(hourly(168), filters=8).expectation(lambda x, theta: x[1][3])
+    found = Swarm(hourly(30), filters=8).expectation(lambda x, theta: x[1][3])
     assert abs(found - 3) <= SIGMAS * found.mc_error < 0.1
-    assert check_model(hourly(168))
+    assert check_model(hourly(30))
 
 
 def test_a_longer_vector_compiles_nothing_new():

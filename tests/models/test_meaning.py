@@ -1,5 +1,6 @@
 """A model means what it would in plain Python, or it is refused with its line."""
 
+import cProfile
 import math
 import random
 from collections import deque
@@ -155,6 +156,12 @@ def remembering(self):
 def test_what_would_silently_mean_something_else_is_refused_with_its_line(members, message, line):
     with pytest.raises(ModelError, match=rf"{message}.*\n.*test_meaning.py, line \d+: .*{line}"):
         Swarm(variant(**members))
+
+
+def test_checking_a_model_leaves_the_users_profiler_running():
+    with cProfile.Profile() as profile:
+        Swarm(Walk, filters=1)
+    assert "_adopt" in str(profile.getstats())
 
 
 def test_a_parameter_that_is_declared_in_init_is_refused():

@@ -99,12 +99,14 @@ class Echo(Walk):
 
 def test_the_previous_observation_is_simulated_after_a_missing_value():
     exact = stats.norm.logpdf(2) + stats.norm.logpdf(0.5, 0.8 * (0.8 * 2 + 1) - 1, np.sqrt(1.64))
-    ratios = likelihood_ratios(exact, [2, None, 0.5], Echo, {}, covariates={"push": [0, 1, -1]})
+    ratios = likelihood_ratios(
+        exact, [2, None, 0.5], Echo, {}, covariates={"push": [0, 1, -1]}, method="bootstrap"
+    )
     assert_mean(ratios, 1, precision=0.01)
 
 
 def test_the_previous_observation_is_simulated_along_a_forecast():
-    swarm = Swarm(Echo, covariates=["push"])
+    swarm = Swarm(Echo, covariates=["push"], method="bootstrap")
     swarm.update(5, covariates={"push": 0})
     first, second = swarm.forecast(2, covariates={"push": [1, 2]}).steps
     assert (first["mean"], first["sd"]) == pytest.approx((5, 1))

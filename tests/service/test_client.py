@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pandas as pd
 import pytest
 
-from swarm import Client, InputError, Swarm, SwarmError
+from swarm import Client, InputError, Swarm, SwarmError, states
 from tests.ray_cluster import free_port
 from tests.service.harness import LEARNING, SMALL, returns
 
@@ -86,3 +86,26 @@ def test_errors_say_what_happened(client, name):
         Client("localhost:8000")
     with pytest.raises(SwarmError, match="does not answer"):
         Client(f"http://127.0.0.1:{free_port()}", retries=1).streams()
+
+
+def test_the_states_of_a_stream_are_those_of_the_library(client, name):
+    values = pd.Series(returns(30), pd.date_range("2024-01-01", periods=30)).mask(lambda y: y > 1)
+    spec = {"model": "local-level", "priors": {"sigma": 0.3, "tau": 1}}
+    assert client.create(name, **spec)["spec"]["method"] == "kalman"
+    assert client.states(name)["steps"] == []
+    client.update(name, values)
+    for smoothed in (True, False):
+        found, whole = (
+            client.states(name, 5, smoothed=smoothed),
+            states(values, smoothed=smoothed, **spec).to_dict(),
+        )
+        assert (
+            pd.json_normalize(found["steps"]).round(9).equals(pd.json_normalize(whole["steps"][-5:]).round(9))
+        )
+
+
+def test_a_stream_may_be_asked_for_again_by_auto_or_by_the_method_that_it_took(client, name):
+    client.create(name, model="local-level", method="kalman")
+    client.create(name, model="local-level")
+    with pytest.raises(SwarmError, match="differs in: method"):
+        client.create(name, model="local-level", method="bootstrap")

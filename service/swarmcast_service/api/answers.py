@@ -102,6 +102,8 @@ class Forecast(_Answer):
     origin: str | None = Field(examples=["2023-12-29"])
     steps: list[Step]
     log_evidence: float | None
+    log_evidence_error: float | None
+    """Its Monte Carlo standard error; 0 where it is exact."""
     effective_filters: float
     warnings: list[str]
 
@@ -139,6 +141,24 @@ class Parameters(_Answer):
     parameters: dict[str, Summary]
 
 
+class PastStep(_Answer):
+    observation: int
+    time: str | None
+    state: dict[str, Summary]
+
+
+class States(_Answer):
+    """The hidden state at the latest steps, averaged over θ."""
+
+    model: str = Field(examples=["sv"])
+    observations: int
+    generation: int
+    smoothed: bool
+    components: list[str] = Field(examples=[["log_variance"]])
+    steps: list[PastStep]
+    warnings: list[str]
+
+
 class PitTests(_Answer):
     horizon: int
     count: int
@@ -173,6 +193,8 @@ class Diagnostics(_Answer):
     particles: int
     effective_particles: float | None
     log_evidence: float | None
+    log_evidence_error: float | None
+    """Its Monte Carlo standard error; 0 where it is exact."""
     warnings: list[str]
 
 
@@ -184,6 +206,9 @@ class Model(_Answer):
     """Each parameter's default prior, in words."""
     state: list[str]
     methods: list[str]
+    method: str
+    """The one that `auto` takes."""
+    why_not_exact: str | None
     covariates: bool
 
 

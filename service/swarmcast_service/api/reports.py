@@ -11,9 +11,10 @@ from swarm.core.warnings import warnings_for
 from swarm.evaluation.calibration import calibration
 from swarm.results.plain import plain
 from swarmcast_service.api import answers
-from swarmcast_service.api.inputs import Name, Strict, stream_of
+from swarmcast_service.api.inputs import JSON, Name, Strict, stream_of
 from swarmcast_service.api.problems import documented
 from swarmcast_service.streams.forecasts import model_change_warnings
+from swarmcast_service.streams.states import recent_states
 from swarmcast_service.streams.stream import Stream
 from swarmcast_service.streams.version import StreamVersion
 
@@ -23,6 +24,21 @@ router = APIRouter(tags=["Reports"], responses=documented(409))
 class DiagnosticsQuery(Strict):
     window: Annotated[int, Field(ge=1, le=100_000)] = 5000
     """Judge the forecasts of at most this many of the latest observations."""
+
+
+class StatesQuery(Strict):
+    window: Annotated[int, Field(ge=1, le=100_000)] = 250
+    """How many of the latest observations; at most those that the stream learns from."""
+    smoothed: bool = True
+    """If false, each step uses only the values up to it."""
+
+
+@router.get("/v1/streams/{name}/states", response_model=answers.States)
+async def get_states(request: Request, name: Name, query: Annotated[StatesQuery, Query()]) -> Response:
+    """The hidden state through the recent past, with its uncertainty."""
+    return Response(
+        await recent_states(stream_of(request, name), query.window, query.smoothed), media_type=JSON
+    )
 
 
 @router.get("/v1/streams/{name}/parameters", response_model=answers.Parameters)
@@ -53,6 +69,7 @@ async def get_diagnostics(
             "particles": swarm.members.generation.particles,
             "effective_particles": swarm.health.effective_particles,
             "log_evidence": swarm.log_evidence,
+            "log_evidence_error": swarm.log_evidence_error,
             "warnings": warnings_for(swarm) + model_change_warnings(record),
         }
 

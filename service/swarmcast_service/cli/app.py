@@ -13,6 +13,7 @@ from swarmcast_service.cli.commands.models import models
 from swarmcast_service.cli.commands.push import push
 from swarmcast_service.cli.commands.serve import serve
 from swarmcast_service.cli.commands.simulate import simulate
+from swarmcast_service.cli.commands.states import states
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -21,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"]},
 )
 
-for function in (forecast, backtest, fit, inspect, simulate, models, serve, push):
+for function in (forecast, backtest, fit, states, inspect, simulate, models, serve, push):
     app.command()(command(function))
 
 

@@ -78,8 +78,8 @@ class SpecOptions:
         str | None,
         _swarm(
             "NAME",
-            "bootstrap (default), guided, auxiliary, fully-adapted, unscented, data-driven "
-            "or unscented-data-driven.",
+            "auto (default), kalman, rao-blackwell, recursion, bootstrap, guided, auxiliary, fully-adapted, "
+            "unscented, data-driven or unscented-data-driven.",
         ),
     ] = None
     matches: Annotated[int | None, _swarm("N", "For data-driven: old particles tried with each new one.")] = (

@@ -59,7 +59,9 @@ def with_draws(fields: dict[str, Any], options: SpecOptions) -> dict[str, Any]:
     for name in [name for name in plan.parameters if name not in values]:
         with suppress(InputError):  # a parameter that is fixed by default need not be there
             values |= read_draws(content, [name])[0]
-    return fields | {"draws": {"values": values, "weights": weights, "observations": options.draws_seen or 0}}
+    return fields | {
+        "draws": {"values": values, "weights": weights} | _given({"observations": options.draws_seen})
+    }
 
 
 def assignments(flag: str, texts: Sequence[str] | None) -> dict[str, str]:

@@ -93,14 +93,18 @@ class ObservationLog:
 
     def latest_scores(self, record: StreamRecord, count: int) -> Floats:
         """The PITs, log scores and CRPS of the latest steps: 3 × steps, oldest first."""
-        rows = self._database.rows(
-            "SELECT pit, log_score, crps FROM observations "
-            "WHERE stream = ? AND row <= ? AND step IS NOT NULL ORDER BY row DESC LIMIT ?",
-            record.id,
-            record.received,
-            count,
-        )
-        return np.array([tuple(row) for row in reversed(rows)], float).reshape(-1, 3).T
+        rows = self._latest_steps(record, count, "pit, log_score, crps")
+        return np.array([tuple(row) for row in rows], float).reshape(-1, 3).T
+
+    def latest_times(self, record: StreamRecord, count: int) -> list[str | None]:
+        rows = self._latest_steps(record, count, "tick, time_kind")
+        return [Times(np.array([tick], np.int64), kind).labels()[0] if kind else None for tick, kind in rows]
+
+    def _latest_steps(self, record: StreamRecord, count: int, columns: str) -> list[sqlite3.Row]:
+        query = f"SELECT {columns} FROM observations WHERE stream = ? AND row <= ? AND step IS NOT NULL "
+        return self._database.rows(query + "ORDER BY row DESC LIMIT ?", record.id, record.received, count)[
+            ::-1
+        ]
 
 
 def _as_sent(rows: Sequence[sqlite3.Row]) -> Observations:

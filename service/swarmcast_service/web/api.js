@@ -58,6 +58,7 @@ export function streamApi(name) {
     describe: () => call("GET", path),
     parameters: () => call("GET", `${path}/parameters`),
     diagnostics: () => call("GET", `${path}/diagnostics`),
+    states: (query) => call("GET", `${path}/states`, { query }),
     add: (observation) => call("POST", `${path}/observations`, { json: observation }),
     upload: (file, query) => call("POST", `${path}/observations`, { file, query }),
     forecast: (query, covariates) =>

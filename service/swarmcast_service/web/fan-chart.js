@@ -1,13 +1,12 @@
 // The fan chart: recent values, then the forecast's bands. Steps are evenly spaced, so weekends leave no gaps.
 
-import { linear, placeTicks, valueAxis } from "./axes.js";
+import { LETTER, linear, placeTicks, valueScale } from "./axes.js";
 import { byId, svg, update } from "./dom.js";
 import { formatFor, nameOf, quantilesOf } from "./figures.js";
-import { alike, moment, number } from "./format.js";
+import { moment, number } from "./format.js";
 
 const BANDS = { "band-98": [0.01, 0.99], "band-90": [0.05, 0.95], "band-50": [0.25, 0.75] };
 const BREACH = 0.01;
-const LETTER = 7.2; // pixels across, at the size of the labels
 const NARROW = 520;
 
 const frame = byId("fan");
@@ -29,20 +28,13 @@ function draw() {
   const now = past.length - 1;
   points = pointsOf(past, data.forecast);
 
-  const axis = valueAxis([...past.map((row) => row.value), ...future.flatMap(Object.values)], height / 55);
-  const labels = axis.ticks.map(alike(axis.ticks.length > 1 ? axis.ticks.slice(0, 2) : axis.range, 1));
-  const left = 10 + LETTER * Math.max(0, ...labels.map((label) => label.length));
-  const [right, top, bottom] = [width - 4, 4, height - 24];
-  const y = linear(axis.range, [bottom, top]);
+  const values = [...past.map((row) => row.value), ...future.flatMap(Object.values)];
+  const { y, left, right, top, bottom, lines } = valueScale(values, width, height);
   x = linear([0, Math.max(1, points.length - 1)], [left + 4, right]);
 
-  const valueTicks = axis.ticks.flatMap((tick, i) => [
-    svg("line", { class: "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) }),
-    svg("text", { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }, labels[i]),
-  ]);
   const upright = (name, place) =>
     svg("line", { class: name, x1: x(place), x2: x(place), y1: top, y2: bottom });
-  const layers = [valueTicks, timeTicks(now, width, height), fan(past, future, y), upright("now", now)];
+  const layers = [lines, timeTicks(now, width, height), fan(past, future, y), upright("now", now)];
   const picture = [...layers, observed(past, y), upright("cursor", 0)].flat();
   update(frame, svg("svg", { viewBox: `0 0 ${width} ${height}`, "aria-hidden": true }, picture));
   point(cursor);

@@ -9,6 +9,7 @@ import { counted, moment } from "./format.js";
 import { reset } from "./forms.js";
 import { showHealth } from "./health.js";
 import { showParameters } from "./parameters.js";
+import { clearStates, showStates } from "./state-chart.js";
 
 const SUBJECTS = { "log-return": "Prices", difference: "Changes", none: "Values" };
 
@@ -21,6 +22,7 @@ export function clearStream(name) {
   byId("data").hidden = true;
   reset(byId("stream-actions"));
   clearDataForms();
+  clearStates();
 }
 
 export function showStream(loaded) {
@@ -39,7 +41,8 @@ export function showStream(loaded) {
   fitDataForms(loaded);
   showPanels(Boolean(forecast));
   if (!forecast) return;
-  for (const show of [showFigures, showFan, showCalibration, showParameters, showHealth]) show(loaded);
+  for (const show of [showFigures, showFan, showStates, showCalibration, showParameters, showHealth])
+    show(loaded);
 }
 
 export function showFailure(message) {

@@ -6,16 +6,19 @@ from typing import Self, get_args
 
 import numpy as np
 
+from swarm.filters.kalman import smoother
 from swarm.filters.particle import program as stage
-from swarm.filters.particle.loop import KernelFilters, project_filters, run_filters
+from swarm.filters.particle.loop import KernelFilters, project_filters, realise_filters, run_filters
 from swarm.filters.particle.program import Program
 from swarm.filters.particle.resampling import Scheme
+from swarm.filters.particle.smoothing import Trails, trace_filters
 from swarm.filters.particle.step import Tuning
 from swarm.filters.particle.workspace import new_workspace
 from swarm.filters.protocol import (
     BEGINNING,
     FilterFactory,
     Filters,
+    Marginals,
     Outline,
     Particles,
     Projection,
@@ -27,9 +30,11 @@ from swarm.numerics.arrays import Floats, Integers
 from swarm.numerics.random import Key
 
 _FILTERING = {stage.BEGIN, stage.ANCHOR, stage.MOVE, stage.WEIGH, stage.LOOK_AHEAD, stage.PROPOSE}
+WHOLE_STEPS = {stage.WHOLE + source for source in stage.DRAWING}
 _PROJECTING = {stage.BEGIN, stage.MOVE, stage.EMIT}
 
-NO_PARTICLES = Particles(np.empty((0, 0, 0)), np.empty((0, 0), np.float32))
+SMOOTHING_LAG = 250
+MOST_HISTORY = 2**23  # numbers
 
 
 @dataclass(frozen=True)
@@ -43,17 +48,25 @@ class ParticleFactory(FilterFactory):
     def outline(self) -> Outline:
         return self.program.outline
 
+    @property
+    def smoothing_lag(self) -> int | None:
+        return SMOOTHING_LAG
+
     def bytes_per_filter(self, particles: int) -> int:
-        return particles * (8 * self.outline.state_rows + 4)
+        return particles * (8 * self.program.layout.rows + 4)
 
     def start(self, theta: Floats, particles: int, key: Key, at: Start = BEGINNING) -> "ParticleFilters":
         tuning = Tuning(particles, get_args(Scheme).index(self.resampling), self.resample_below, self.matches)
-        lags = np.concatenate([at.lags, np.zeros(self.outline.lags)])[: self.outline.lags]
-        filters = ParticleFilters(self.program, tuning, key, theta, at.time, lags)
-        if (sample := at.state_sample) is None:
-            return filters
-        states = np.tile(sample[:, np.arange(particles) * sample.shape[1] // particles], (len(theta), 1, 1))
-        return replace(filters, particles=Particles(states, np.zeros((len(theta), particles), np.float32)))
+        layout, begun = self.program.layout, at.state_sample is not None
+        if at.state_sample is None:
+            plain = np.concatenate([np.zeros(layout.dimension), at.lags, np.zeros(layout.lags)])
+            states = layout.extended(plain[: layout.plain, np.newaxis], theta)
+        else:
+            states = layout.like(at.state_sample, theta, particles)
+        first = Particles(states, np.zeros((len(theta), states.shape[2]), np.float32))
+        return ParticleFilters(
+            self.program, tuning, key, theta, at.time, first, np.zeros((len(theta), 2)), begun, begun
+        )
 
     def restore(
         self, theta: Floats, particles: int, key: Key, time: int, arrays: Mapping[str, np.ndarray]
@@ -61,11 +74,13 @@ class ParticleFactory(FilterFactory):
         filters = self.start(theta, particles, key, Start(time))
         if not time:
             return filters
-        saved = Particles(arrays["states"], arrays["log_weights"])
-        expected = [("d", len(theta), self.outline.state_rows, particles), ("f", len(theta), particles)]
-        if [(array.dtype.char, *array.shape) for array in saved] != expected:
+        saved, strain = Particles(arrays["states"], arrays["log_weights"]), arrays["strain"]
+        size, count = len(theta), filters.tuning.particles
+        expected = [("d", size, self.program.layout.rows, count), ("f", size, count), ("d", size, 2)]
+        if [(array.dtype.char, *array.shape) for array in (*saved, strain)] != expected:
             raise ValueError("its particles do not fit its spec")  # and compiled code checks no bounds
-        return replace(filters, has_observed=bool(arrays["has_observed"]), particles=saved)
+        has_observed = bool(arrays["has_observed"])
+        return replace(filters, particles=saved, strains=strain, begun=True, has_observed=has_observed)
 
 
 @dataclass(frozen=True)
@@ -75,79 +90,186 @@ class ParticleFilters(Filters):
     key: Key
     theta: Floats
     time: int  # the index of the next step
-    lags: Floats  # the observations before the first step
+    particles: Particles
+    strains: Floats
+    begun: bool
+    has_observed: bool
     first: int = 0  # the number, within the swarm, of the first filter
-    has_observed: bool = False
-    particles: Particles = NO_PARTICLES
 
     def __len__(self) -> int:
         return len(self.theta)
 
     def work_per_step(self) -> int:
-        return len(self) * self.tuning.particles * self.tuning.matches
+        beyond_a_plain_state = self.program.layout.rows - self.program.layout.plain
+        return len(self) * self.tuning.particles * self.tuning.matches * (1 + beyond_a_plain_state // 2)
+
+    def strain(self) -> Floats:
+        return self.strains
 
     def advance(self, steps: Steps, draws: int = 0) -> tuple[Self, Report]:
-        outline, count, observed = self.program.outline, self.tuning.particles, ~np.isnan(steps.values)
-        size, length = len(self), len(observed)
-        needed = _FILTERING | ({stage.EMIT, stage.RANK} if draws else set())
-        if outline.lags and not observed.all():
-            needed.add(stage.EMIT)
-        stages = self.program.link(needed)
-        work = new_workspace(outline, stages, count)
-        aside = new_workspace(outline, stages, max(count, draws)) if draws else work
-        after = Particles(np.empty((size, outline.state_rows, count)), np.empty((size, count), np.float32))
-        report = Report(
-            log_likelihood_increments=np.zeros((size, length)),
-            effective_particles=np.zeros(size),
-            invalid=np.zeros(size, np.int64),
-            predictions=np.full((size, length, 4 if draws else 0), np.nan),
-            draws=np.full((size, length, draws), np.nan),
-        )
-        has_observed = self.has_observed or bool(observed.any())
-        anchor_at = int(observed.argmax()) if outline.anchored and has_observed > self.has_observed else -1
-        filters, steps = self._for_kernel(self.key), Steps(*map(_native, steps))
-        run_filters(filters, self.tuning, steps, anchor_at, work, aside, after, report)
-        return replace(self, time=self.time + length, has_observed=has_observed, particles=after), report
+        program, count = self.program, self.tuning.particles
+        stages = program.link(self._needed_for(steps) | ({*_PROJECTING, stage.RANK} if draws else set()))
+        work = new_workspace(program, stages, count, program.layout.rows)
+        aside = new_workspace(program, stages, max(count, draws)) if draws else work
+        after, report = self._blank_results(len(steps.values), draws)
+        run_filters(self._for_kernel(self.key), self.tuning, *self._facing(steps), work, aside, after, report)
+        return self._after(steps, after, report), report
 
     def project(self, key: Key, ahead: Steps, allotted: Integers, with_states: bool) -> Projection:
-        outline, count, stages = self.program.outline, self.tuning.particles, self.program.link(_PROJECTING)
+        program, count, stages = self.program, self._sample_size, self.program.link(_PROJECTING)
         own = allotted[self.first : self.first + len(self)].copy()
-        work, aside = (new_workspace(outline, stages, size) for size in (count, max(count, int(own.max()))))
+        work = new_workspace(program, stages, count, program.layout.rows)
+        aside = new_workspace(program, stages, max(count, int(own.max())))
         moments = np.empty((len(ahead.values), len(self), 4))
-        paths = np.empty((1 + with_states * len(outline.state_names), len(ahead.values), own.sum()))
+        paths = np.empty((1 + with_states * program.layout.dimension, len(ahead.values), own.sum()))
         projection = Projection(moments, paths)
-        project_filters(
-            self._for_kernel(key), count, Steps(*map(_native, ahead)), own, work, aside, projection
-        )
+        project_filters(self._for_kernel(key), count, self._facing(ahead)[0], own, work, aside, projection)
         return projection
 
     def sample(self) -> Particles:
-        if len(self.particles.states):
+        if not self.begun:  # a missing value makes the filters draw their first state
+            return self.advance(Steps.unseen(np.zeros((1, self.program.outline.covariates))))[0].sample()
+        program, count = self.program, self._sample_size
+        if program.layout.rows == program.layout.plain and count == self.tuning.particles:
             return self.particles
-        # A missing value makes the filters draw their first state.
-        return self.advance(Steps.unseen(np.zeros((1, self.program.outline.covariates))))[0].particles
+        work = new_workspace(program, program.link(()), count, program.layout.rows)
+        states = np.empty((len(self), program.layout.plain, count))
+        realise_filters(self._for_kernel(self.key), count, work, states)
+        return Particles(states, np.broadcast_to(self.particles.log_weights, (len(self), count)))
+
+    def smooth(self, steps: Steps, kept: int, paths: int, smoothed: bool) -> Marginals:
+        layout, length = self.program.layout, len(steps.values)
+        size, dimension = len(layout.linear), layout.dimension
+        # The smoother's history is its largest array, so the filters take turns.
+        at_once = max(
+            1, MOST_HISTORY // (length * paths * (dimension + layout.notes + 3 * size * (size + 3)))
+        )
+        if len(self) > at_once:
+            parts = (
+                self.part(f, f + at_once).smooth(steps, kept, paths, smoothed)
+                for f in range(0, len(self), at_once)
+            )
+            return Marginals(*(np.concatenate(arrays, axis=2) for arrays in zip(*parts, strict=True)))
+        rows = [*range(dimension), *(() if smoothed else layout.factor.values())]
+        trails = self._trails(steps, rows, layout.notes * smoothed, paths, smoothed)
+        means, others = trails.rows[:, :dimension], trails.rows[:, dimension:]
+        variances, linear = np.zeros_like(means), [row for row in layout.linear if row < dimension]
+        if not smoothed:
+            root = layout.square_root(others.swapaxes(0, 1))[: len(linear)]
+            variances[:, linear] = (root**2).sum(axis=1).swapaxes(0, 1)
+        elif linear:
+            methods = [stage.DRAWING[stage.MOVE if self.begun or t else stage.BEGIN] for t in range(length)]
+            if (anchor_at := self._facing(steps)[1]) >= 0:
+                methods[anchor_at] = stage.DRAWING[stage.ANCHOR]
+            before = self.particles.states[
+                np.arange(len(self))[:, np.newaxis], :, trails.origins * self.begun
+            ]
+            shifts, spreads = (
+                found.reshape(length, size, len(self), paths)[:, : len(linear)]
+                for found in smoother.smooth(
+                    layout,
+                    methods,
+                    before.reshape(-1, layout.rows).T,
+                    others.reshape(length, layout.notes, -1),
+                )
+            )
+            means[:, linear], variances[:, linear] = means[:, linear] + shifts, spreads
+        return Marginals(means[:kept].copy(), variances[:kept].copy())
 
     def arrays(self) -> dict[str, np.ndarray]:
-        states, log_weights = self.particles
-        return {"has_observed": np.array(self.has_observed), "states": states, "log_weights": log_weights}
+        return {
+            "has_observed": np.array(self.has_observed),
+            "strain": self.strains,
+        } | self.particles._asdict()
 
     def part(self, start: int, stop: int) -> Self:
-        particles = Particles._make(array[start:stop] for array in self.particles)
-        return replace(self, theta=self.theta[start:stop], first=self.first + start, particles=particles)
+        theta, strains, *particles = (array[start:stop] for array in self._by_filter())
+        return replace(
+            self, theta=theta, strains=strains, particles=Particles(*particles), first=self.first + start
+        )
 
     def joined(self, *later: Self) -> Self:
         if not later:
             return self
-        parts = ((part.theta, *part.particles) for part in (self, *later))
-        theta, *particles = map(np.concatenate, zip(*parts, strict=True))
-        return replace(self, theta=theta, particles=Particles(*particles))
+        theta, strains, *particles = map(
+            np.concatenate, zip(*(part._by_filter() for part in (self, *later)), strict=True)
+        )
+        return replace(self, theta=theta, strains=strains, particles=Particles(*particles))
+
+    @property
+    def _sample_size(self) -> int:
+        return self.tuning.particles
+
+    def _by_filter(self) -> tuple[np.ndarray, ...]:
+        return self.theta, self.strains, *self.particles
+
+    def _needed_for(self, steps: Steps) -> set[int]:
+        if WHOLE_STEPS & self.program.stages.keys():
+            return WHOLE_STEPS
+        return _FILTERING | (
+            {stage.EMIT} if self.program.layout.lags and np.isnan(steps.values).any() else set()
+        )
+
+    def _facing(self, steps: Steps) -> tuple[Steps, int]:
+        """The steps as a kernel takes them, and which of them anchors the state, or -1."""
+        observed = ~np.isnan(steps.values)
+        anchors = self.program.outline.anchored and not self.has_observed and observed.any()
+        return Steps(*map(_native, steps)), int(observed.argmax()) if anchors else -1
+
+    def _blank_results(self, length: int, draws: int) -> tuple[Particles, Report]:
+        size, count = len(self), self.tuning.particles
+        after = Particles(
+            np.empty((size, self.program.layout.rows, count)), np.empty((size, count), np.float32)
+        )
+        return after, Report(
+            log_likelihood_increments=np.zeros((size, length)),
+            effective_particles=np.zeros(size),
+            invalid=np.zeros(size, np.int64),
+            strain=self.strains.copy(),
+            predictions=np.full((size, length, 4 if draws else 0), np.nan),
+            draws=np.full((size, length, draws), np.nan),
+        )
+
+    def _after(self, steps: Steps, particles: Particles, report: Report) -> Self:
+        if not len(steps.values):
+            return self
+        time, has_observed = (
+            self.time + len(steps.values),
+            self.has_observed or not np.isnan(steps.values).all(),
+        )
+        return replace(
+            self, time=time, particles=particles, strains=report.strain, begun=True, has_observed=has_observed
+        )
+
+    def _trails(self, steps: Steps, rows: list[int], notes: int, paths: int, smoothed: bool) -> Trails:
+        program, count, length = (
+            self.program.noting() if notes else self.program,
+            self.tuning.particles,
+            len(steps.values),
+        )
+        work = new_workspace(
+            program, program.link(self._needed_for(steps)), max(count, paths), program.layout.rows + 1
+        )
+        trails = Trails(
+            np.full((length, len(rows) + notes, len(self), paths), np.nan),
+            np.zeros((len(self), paths), np.int64),
+        )
+        history, tuning = np.empty((length, len(rows) + notes + 1, count)), self.tuning._replace(matches=1)
+        trace_filters(
+            self._for_kernel(self.key),
+            tuning,
+            *self._facing(steps),
+            np.array(rows),
+            smoothed,
+            work,
+            history,
+            trails,
+        )
+        return trails
 
     def _for_kernel(self, key: Key) -> KernelFilters:
         particles = Particles(_native(self.particles.states), _native(self.particles.log_weights))
-        begun = len(particles.states) > 0
-        return KernelFilters(
-            key, self.first, _native(self.theta), self.time, begun, _native(self.lags), particles
-        )
+        return KernelFilters(key, self.first, _native(self.theta), self.time, self.begun, particles)
 
 
 def _native(array: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from swarm.filters.particle.program import ANCHOR, BEGIN, EMIT, MOVE, RANK
 from swarm.filters.particle.resampling import SYSTEMATIC, resample
-from swarm.filters.particle.step import Totals, Tuning, exponentiate, step
+from swarm.filters.particle.step import Totals, Tuning, calls_for_resampling, exponentiate, step
 from swarm.filters.particle.workspace import (
     PREDICTING,
     SELECTING,
@@ -16,12 +16,15 @@ from swarm.filters.particle.workspace import (
     fill,
     for_purpose,
     gather_rows,
+    realise,
     run_stage,
     set_step,
 )
 from swarm.filters.protocol import (
     DRAWS_IN_A_GROUP,
     INDEPENDENT_RUNS,
+    NOISE,
+    STARVED,
     Particles,
     Projection,
     Report,
@@ -32,6 +35,9 @@ from swarm.numerics.instructions import add_up, select
 from swarm.numerics.jit import compiled, inlined, kernel
 from swarm.numerics.random import Address, Key, words_at
 
+STARVING = 16.0  # effective particles, or one in so many if that is fewer
+FADING = 1 - 1 / 50  # of the count of starved steps, at each step
+
 
 class KernelFilters(NamedTuple):
     """Some of a swarm's filters, about to take the step with the index `time`."""
@@ -40,8 +46,7 @@ class KernelFilters(NamedTuple):
     first: int  # the number, within the swarm, of the first of them
     theta: Floats
     time: int
-    begun: bool  # until then, there are no particles
-    lags: Floats  # the observations before the first step
+    begun: bool  # until then, each has one particle, in which only the lags and what follows them count
     particles: Particles
 
 
@@ -59,7 +64,7 @@ def run_filters(
     """Fill `after` and `report`. The filters themselves are left as they are."""
     count = tuning.particles
     for f in range(len(filters.theta)):
-        totals = _load(filters, f, work, count)
+        totals = load(filters, f, work, count)
         for t in range(len(steps.values)):
             if totals.sum == 0:
                 report.log_likelihood_increments[f, t] = -math.inf
@@ -76,20 +81,32 @@ def run_filters(
             totals = outcome.totals
             report.log_likelihood_increments[f, t] = outcome.log_likelihood_increment
             report.invalid[f] += outcome.invalid
+            _note_strain(tuning, totals, report.strain[f])
         report.effective_particles[f] = totals.effective
         copy_rows(work.states, after.states[f], count)
         copy(work.log_weights, after.log_weights[f], count)
 
 
+@inlined
+def _note_strain(tuning: Tuning, totals: Totals, strain: Floats) -> None:
+    """Each resampling adds the weights' relative variance to that of the log likelihood."""
+    if totals.sum > 0 and calls_for_resampling(tuning, totals):
+        strain[NOISE] += max(1 / totals.effective - 1 / tuning.particles, 0.0)
+    strain[STARVED] = FADING * strain[STARVED] + (
+        totals.effective < min(STARVING, tuning.particles / STARVING)
+    )
+
+
 @compiled
-def _load(filters: KernelFilters, f: int, work: Workspace, count: int) -> Totals:
-    if filters.begun:
+def load(filters: KernelFilters, f: int, work: Workspace, count: int) -> Totals:
+    """A filter that has a single particle gives `count` copies of it."""
+    if filters.particles.states.shape[2] == count:
         copy_rows(filters.particles.states[f], work.states, count)
         copy(filters.particles.log_weights[f], work.log_weights, count)
     else:
-        fill(work.log_weights, 0.0, count)
-        for lag in range(len(filters.lags)):
-            fill(work.states[work.dimension + lag], filters.lags[lag], count)
+        fill(work.log_weights, filters.particles.log_weights[f, 0], count)
+        for row, values in enumerate(filters.particles.states[f]):
+            fill(work.states[row], values[0], count)
     return exponentiate(work.log_weights, work.weights, count)
 
 
@@ -99,7 +116,7 @@ def _select_paths(
 ) -> None:
     """Choose particles by weight, as the parents of equally weighted paths in `aside`."""
     resample(SYSTEMATIC, work.weights[:count], total, paths, for_purpose(address, SELECTING), aside)
-    gather_rows(work.states, aside.ancestors, aside.parents, paths)
+    realise(work, aside, paths, address)
     copy(work.scalars, aside.scalars, len(work.scalars))
 
 
@@ -162,14 +179,15 @@ def project_filters(
     """
     (moments, paths), done = projection, 0
     for f in range(len(filters.theta)):
-        total = _load(filters, f, work, count).sum
+        total = load(filters, f, work, count).sum
+        address = Address(filters.key, filters.first + f, filters.time, 0)
         if allotted[f]:
-            address = Address(filters.key, filters.first + f, filters.time, 0)
             _select_paths(work, count, total, aside, allotted[f], address)
+        _realise_each(work, count, address)
         for lead in range(len(ahead.values)):
-            copy_rows(work.states, work.parents, count)
             _step_ahead(filters, f, lead, ahead, work, count)
             _summarise(work.weights[:count], work.out, moments[lead, f])
+            copy_rows(work.states[: len(aside.states)], work.parents, count)
 
             _step_ahead(filters, f, lead, ahead, aside, allotted[f])
             copy(aside.out[0], paths[0, lead, done:], allotted[f])
@@ -177,6 +195,21 @@ def project_filters(
                 copy(aside.states[row], paths[row + 1, lead, done:], allotted[f])
             copy_rows(aside.states, aside.parents, allotted[f])
         done += allotted[f]
+
+
+@kernel
+def realise_filters(filters: KernelFilters, count: int, work: Workspace, states: Floats) -> None:
+    for f in range(len(filters.theta)):
+        load(filters, f, work, count)
+        _realise_each(work, count, Address(filters.key, filters.first + f, filters.time, PREDICTING))
+        copy_rows(work.parents[: states.shape[1]], states[f], count)
+
+
+@compiled
+def _realise_each(work: Workspace, count: int, address: Address) -> None:
+    for i in range(count):
+        work.ancestors[i] = i
+    realise(work, work, count, address)
 
 
 @compiled

@@ -16,7 +16,7 @@ from swarm.models.distributions.base import DISCRETE, Distribution, Exactly, Noi
 from swarm.models.distributions.real import Normal
 from swarm.models.functions import is_finite, sqrt
 
-Method: TypeAlias = Literal[
+ParticleMethod: TypeAlias = Literal[
     "bootstrap", "guided", "auxiliary", "fully-adapted", "unscented", "data-driven", "unscented-data-driven"
 ]
 
@@ -152,7 +152,7 @@ def _usable(value: float) -> float:
 
 
 # Each method's adapter, and the optional methods of a model that it cannot do without.
-ADAPTERS: dict[Method, tuple[Callable[[TracedModel, Noise], Adapter], tuple[str, ...]]] = {
+ADAPTERS: dict[ParticleMethod, tuple[Callable[[TracedModel, Noise], Adapter], tuple[str, ...]]] = {
     "guided": (guided, ("proposal",)),
     "auxiliary": (auxiliary, ()),
     "fully-adapted": (fully_adapted, ("predictive", "proposal")),
@@ -163,7 +163,7 @@ ADAPTERS: dict[Method, tuple[Callable[[TracedModel, Noise], Adapter], tuple[str,
 NEEDS = {method: needs for method, (_, needs) in ADAPTERS.items() if needs}
 
 
-def adapt(method: Method, model: TracedModel, noise: Noise) -> Adapter:
+def adapt(method: ParticleMethod, model: TracedModel, noise: Noise) -> Adapter:
     if missing := [signature_of(name) for name in NEEDS.get(method, ()) if not model.has(name)]:
         raise ModelError(f"The {method} method needs {' and '.join(missing)}, which {model.name} lacks.")
     return ADAPTERS[method][0](model, noise)

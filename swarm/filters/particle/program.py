@@ -1,18 +1,21 @@
 """A model and a filter method, written out as the stages that the compiled loop calls."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import get_args
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
 from swarm.compiler.emitting import Stage, write_stage
 from swarm.compiler.inputs import VALUE, TracedNoise
+from swarm.compiler.linearity import Structure, lower
 from swarm.compiler.linking import address_of
 from swarm.compiler.requirements import conditions_of, guard
 from swarm.compiler.tracing import HiddenState, TracedModel
-from swarm.errors import ModelError
-from swarm.filters.particle.methods import Method, adapt, draw_state
+from swarm.filters.kalman.layout import Layout
+from swarm.filters.kalman.step import layout_of, whole_step
+from swarm.filters.particle.methods import ParticleMethod, adapt
 from swarm.filters.protocol import Outline
 from swarm.models.distributions.base import Support, probability_below
 from swarm.numerics.arrays import Integers
@@ -26,17 +29,35 @@ LOOK_AHEAD = 4  # out: log λ of the parents
 PROPOSE = 5  # states: from the method's proposal; out: the log of the incremental weight
 EMIT = 6  # out: a draw of the observation, its mean and its variance
 RANK = 7  # out: P(Y < y) and P(Y ≤ y)
-STAGES = 8
-_DRAWING = {BEGIN: "initial", MOVE: "transition", ANCHOR: "anchor"}
+WHOLE = 8  # added to one of the first three. states: after the whole step; out: the log weight
+PREDICT = 11  # added likewise. out: an exact filter's prediction of the value
+NOTING = 14  # added likewise: a whole step whose `out` also has the smoother's notes
+STAGES = 14
+DRAWING = {BEGIN: "initial", MOVE: "transition", ANCHOR: "anchor"}
 
 # The columns of the table through which the loop reaches the stages.
 ADDRESS, NORMALS, UNIFORMS, SCRATCH, TABLE = range(5)
+
+MOST_SIDE_BY_SIDE = 17  # rows that a loop reads and writes; with more, LLVM gives up vectorising it
+WORTH_TWO_STAGES = 16  # linear rows; with more, the notes cost little beside the covariance
+
+# A covariance takes long to write out, and the model's own stages determine it.
+MOST_REMEMBERED = 32
+_written: dict[Hashable, tuple[dict[int, Stage], Layout]] = {}
 
 
 @dataclass(frozen=True)
 class Program:
     stages: Mapping[int, Stage]
     outline: Outline
+    layout: Layout
+
+    def noting(self) -> Self:
+        """With whole steps that draw the same random numbers, and take notes."""
+        swapped = {
+            number - NOTING + WHOLE: stage for number, stage in self.stages.items() if number >= NOTING
+        }
+        return replace(self, stages={**self.stages, **swapped})
 
     def link(self, needed: Collection[int]) -> Integers:
         """Compile the stages that are needed. Any other has the address 0."""
@@ -48,8 +69,8 @@ class Program:
         return table
 
 
-def write_program(traced: TracedModel, method: Method = "bootstrap") -> Program:
-    stages = {number: _drawing(traced, name) for number, name in _DRAWING.items() if traced.has(name)}
+def write_program(traced: TracedModel, method: ParticleMethod = "bootstrap") -> Program:
+    stages = {number: _drawing(traced, name) for number, name in DRAWING.items() if traced.has(name)}
     run = traced.run("observation")
     observation, noise, broken = run.result, run.noise, guard(conditions_of(traced, "observation", run))
     with traced.explained("observation"):
@@ -60,7 +81,35 @@ def write_program(traced: TracedModel, method: Method = "bootstrap") -> Program:
     if method != "bootstrap":
         with traced.explained(method):
             stages |= _adapted(traced, method)
-    return Program(stages, outline_of(traced, observation.support))
+    outline = outline_of(traced, observation.support)
+    return Program(stages, outline, Layout(traced.dimension, outline.lags))
+
+
+def write_marginal_program(structure: Structure, method: str) -> Program:
+    """It filters by whole steps. The model's own stages remain, to simulate paths."""
+    plain, layout = write_program(structure.traced), layout_of(structure, method)
+    if (written := _written.get(key := (*plain.stages.values(), layout))) is None:
+        written = _whole_stages(structure, layout)
+        if len(_written) >= MOST_REMEMBERED:
+            _written.clear()
+        _written[key] = written
+    outline = plain.outline._replace(guesses_missing=bool(layout.twins))
+    return Program({**plain.stages, **written[0]}, outline, written[1])
+
+
+def _whole_stages(structure: Structure, layout: Layout) -> tuple[dict[int, Stage], Layout]:
+    stages, noted = {}, []
+    for number, name in DRAWING.items():
+        if name in structure.methods:
+            step = whole_step(structure, layout, name)
+            noted.append((name, step.noted))
+            write = partial(write_stage, states=step.rows, noise=step.noise, most_rows=MOST_SIDE_BY_SIDE)
+            stages[WHOLE + number] = stages[NOTING + number] = write(out=[step.log_density, *step.notes])
+            if 0 < len(layout.linear) <= WORTH_TWO_STAGES:
+                stages[WHOLE + number] = write(out=[step.log_density])
+            if layout.is_exact and number != ANCHOR:
+                stages[PREDICT + number] = write_stage(out=step.prediction)
+    return stages, layout._replace(noted=tuple(noted))
 
 
 def outline_of(traced: TracedModel, support: Support) -> Outline:
@@ -71,26 +120,11 @@ def outline_of(traced: TracedModel, support: Support) -> Outline:
 
 
 def _drawing(traced: TracedModel, method: str) -> Stage:
-    run = traced.run(method)
-    with traced.explained(method):
-        first, *others = draw_state(run.result, run.noise)
-        return write_stage(
-            states=[first + guard(conditions_of(traced, method, run)), *others], noise=run.noise
-        )
+    (first, *others), noise, broken, _ = lower(traced, method)
+    return write_stage(states=[first + broken, *others], noise=noise)
 
 
-def supported_methods(traced: TracedModel) -> list[Method]:
-    def supports(method: Method) -> bool:
-        try:
-            write_program(traced, method)
-        except ModelError:
-            return False
-        return True
-
-    return [method for method in get_args(Method) if supports(method)]
-
-
-def _adapted(model: TracedModel, method: Method) -> dict[int, Stage]:
+def _adapted(model: TracedModel, method: ParticleMethod) -> dict[int, Stage]:
     noise = TracedNoise()
     adapter = adapt(method, model, noise)
     runs = {"transition": model.run("transition"), "observation": model.run("observation", adapter.state)}

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from numba import float32, float64, int64
 
 from swarm.compiler.inputs import VALUE_SLOT
-from swarm.filters.particle.program import ANCHOR, EMIT, LOOK_AHEAD, MOVE, PROPOSE, WEIGH
+from swarm.filters.particle.program import ANCHOR, EMIT, LOOK_AHEAD, MOVE, PROPOSE, WEIGH, WHOLE
 from swarm.filters.particle.resampling import resample
 from swarm.filters.particle.workspace import (
     RESAMPLING,
@@ -68,7 +68,10 @@ def step(work: Workspace, tuning: Tuning, totals: Totals, source: int, address: 
             return first_stage
     total = _choose_parents(work, tuning, first_stage.totals, source == MOVE, address)
 
-    if adapted and run_stage(work, PROPOSE, count, address):
+    is_whole = has_stage(work, WHOLE + source)
+    if is_whole:
+        run_stage(work, WHOLE + source, count, address)
+    elif adapted and run_stage(work, PROPOSE, count, address):
         if tuning.matches > 1:
             _average_over_matches(work, tuning, address)
     else:
@@ -81,7 +84,7 @@ def step(work: Workspace, tuning: Tuning, totals: Totals, source: int, address: 
     if totals.sum > 0 and (source == ANCHOR or not observed):
         increment = 0.0
 
-    if age_lags(work, count):
+    if not is_whole and age_lags(work, count):
         if observed:
             fill(work.states[work.dimension], value, count)
         else:
@@ -91,10 +94,15 @@ def step(work: Workspace, tuning: Tuning, totals: Totals, source: int, address: 
 
 
 @inlined
+def calls_for_resampling(tuning: Tuning, totals: Totals) -> bool:
+    return tuning.resample_below >= 1 or totals.effective < tuning.resample_below * tuning.particles
+
+
+@inlined
 def _choose_parents(work: Workspace, tuning: Tuning, totals: Totals, moving: bool, address: Address) -> float:
     """Resample if the weights call for it. Returns the sum of the weights that the parents carry."""
     count = tuning.particles
-    if moving and (tuning.resample_below >= 1 or totals.effective < tuning.resample_below * count):
+    if moving and calls_for_resampling(tuning, totals):
         resample(
             tuning.scheme, work.weights[:count], totals.sum, count, for_purpose(address, RESAMPLING), work
         )

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from swarm.compiler.inputs import ELAPSED_SLOT, FIRST_COVARIATE_SLOT, INDEX_SLOT, VALUE_SLOT
-from swarm.filters.particle.program import ADDRESS, NORMALS, SCRATCH, TABLE, UNIFORMS
-from swarm.filters.protocol import Outline, Steps
+from swarm.filters.particle.program import ADDRESS, NORMALS, SCRATCH, TABLE, UNIFORMS, Program
+from swarm.filters.protocol import Steps
 from swarm.numerics.arrays import Floats, Integers, Singles, Words
 from swarm.numerics.instructions import call_address
 from swarm.numerics.jit import compiled, inlined
 from swarm.numerics.random import CHUNK, Address, fill_normals, fill_uniforms, fill_words, whole_chunks
 
 # A random number's purpose is a stage's number or one of these, plus flags and a row of noise.
-RESAMPLING, SELECTING = 16, 17
+RESAMPLING, SELECTING, REALISING = 16, 17, 18
 PREDICTING = 1 << 6
 NEXT_ROW = 1 << 8
 
@@ -24,6 +24,9 @@ CACHE_LINE = 64
 class Workspace(NamedTuple):
     stages: Integers
     dimension: int
+    lags: int
+    twins: int
+    linear: Integers  # the rows that hold a mean
     scalars: Floats
     parents: Floats
     states: Floats
@@ -38,18 +41,24 @@ class Workspace(NamedTuple):
     ancestors: Words
 
 
-def new_workspace(outline: Outline, stages: Integers, particles: int) -> Workspace:
+def new_workspace(program: Program, stages: Integers, particles: int, rows: int = 0) -> Workspace:
+    """Without `rows`, it has room for the model's own state and stages only."""
+    outline, layout = program.outline, program.layout
+    rows, notes = (rows, layout.notes) if rows else (layout.plain, 0)
     width = (particles // CHUNK + 2) * CHUNK  # whole chunks, and room for resampling to overshoot
     most = stages.max(axis=0).tolist()
     return Workspace(
         stages=stages,
-        dimension=len(outline.state_names),
+        dimension=layout.dimension,
+        lags=layout.lags,
+        twins=layout.twins,
+        linear=np.array(layout.linear, np.int64),
         scalars=np.zeros(FIRST_COVARIATE_SLOT + outline.covariates + len(outline.parameter_names)),
-        parents=_aligned(np.float64, outline.state_rows, width),
-        states=_aligned(np.float64, outline.state_rows, width),
-        out=_aligned(np.float64, 3, width),
+        parents=_aligned(np.float64, rows, width),
+        states=_aligned(np.float64, rows, width),
+        out=_aligned(np.float64, max(4, 1 + notes), width),
         scratch=_aligned(np.float64, most[SCRATCH], width),
-        normals=_aligned(np.float32, most[NORMALS], width),
+        normals=_aligned(np.float32, max(1, most[NORMALS]), width),
         uniforms=_aligned(np.float32, most[UNIFORMS], width),
         words=_aligned(np.uint32, width),
         log_weights=_aligned(np.float32, width),
@@ -112,9 +121,9 @@ def has_stage(work: Workspace, stage: int) -> bool:
 @inlined
 def age_lags(work: Workspace, count: int) -> bool:
     """Move each past observation down a row. True if the first of those rows now awaits the latest."""
-    for row in range(work.dimension + 1, len(work.states)):
+    for row in range(work.dimension + 1, work.dimension + work.lags):
         copy(work.parents[row - 1], work.states[row], count)
-    return len(work.states) > work.dimension
+    return work.lags > 0
 
 
 @inlined
@@ -128,6 +137,29 @@ def run_stage(work: Workspace, stage: int, count: int, address: Address) -> bool
     # The words are spent by now, so the stage has them as its row of singles.
     buffers = work.scratch, work.words, work.out, entry[TABLE]
     return bool(call_address(entry[ADDRESS], (count, work.states.shape[1], *inputs, *buffers)))
+
+
+@compiled
+def realise(source: Workspace, work: Workspace, count: int, address: Address) -> None:
+    """Make plain states, in `work.parents`, of the particles of `source` that `work.ancestors` names."""
+    plain, size = work.dimension + work.lags, len(work.linear)
+    gather_rows(source.states[:plain], work.ancestors, work.parents, count)
+    for twin in range(work.twins):
+        for i in range(1, count, 2):
+            work.parents[work.dimension + twin, i] = source.states[plain + twin, work.ancestors[i]]
+    entry, normals, words = plain + work.twins, work.normals[0], work.words[: whole_chunks(count)]
+    shocks = work.out[0]
+    for column in range(size):
+        fill_words(for_purpose(address, REALISING + column * NEXT_ROW), words)
+        fill_normals(words, normals)
+        for i in range(count):  # in opposite pairs, so that the mean is kept
+            shocks[i] = math.sqrt(source.states[entry, work.ancestors[i]]) * normals[i // 2] * (1 - i % 2 * 2)
+            work.parents[work.linear[column], i] += shocks[i]
+        for below in range(1, size - column):
+            target, loadings = work.parents[work.linear[column + below]], source.states[entry + below]
+            for i in range(count):
+                target[i] += loadings[work.ancestors[i]] * shocks[i]
+        entry += size - column
 
 
 @compiled

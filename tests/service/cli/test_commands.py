@@ -53,7 +53,7 @@ def test_fit_writes_draws_that_forecast_reads(cli):
 
 def test_fit_by_pmmh_reports_mixing_and_fixed_parameters(cli):
     text = cli(f"fit {NILE} --sampler pmmh --chains 2 --iterations 20 --prior tau=120").stdout
-    assert "R-hat" in text and "2 chains and 32 particles" in text
+    assert "R-hat" in text and "2 chains and exact filters" in text
     assert ["tau", "120", "fixed"] in [line.split() for line in text.splitlines()]
     assert "--sampler pmmh" in cli.refusal(f"fit {NILE} --chains 2")
 
@@ -105,6 +105,20 @@ def test_a_users_model_is_listed_and_checked(cli, monkeypatch):
     monkeypatch.setattr("swarm.spec.lookup._from_files", {})
     Path("mine.py").write_text(DRIFT)
     assert "A [bold]level[/bold] that drifts." in cli("models drift --models mine.py").stdout
-    Path("mine.py").write_text(DRIFT.replace("Normal(x, 1)", "x"))
+    Path("mine.py").write_text(DRIFT.replace("Normal(x, 1)", "x**3"))
     assert "FAILED" in cli("models --models mine.py --check drift", code=1).stdout
     assert cli.json("models --check local-level")["passed"]
+
+
+def test_states_prints_some_steps_and_saves_them_all(cli):
+    assert "smoothed state of local-level" in cli(f"states {NILE} --out level.csv --plot level.png").stdout
+    saved, filtered = pd.read_csv("level.csv"), cli.json(f"states {NILE} --filtered")["steps"]
+    assert len(saved) == len(filtered) == 100 and Path("level.png").stat().st_size
+    assert saved["level.mean"].iloc[-1] == pytest.approx(filtered[-1]["state"]["level"]["mean"])
+    assert saved["level.sd"][0] < filtered[0]["state"]["level"]["sd"]
+
+
+def test_models_names_the_filter_and_the_line_that_prevents_an_exact_one(cli):
+    assert "Filter: kalman, which is exact." in cli("models local-level").stdout
+    (sv,) = cli.json("models sv")
+    assert sv["method"] == "bootstrap" and "\n  volatility.py, line" in sv["why_not_exact"]

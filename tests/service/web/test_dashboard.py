@@ -52,6 +52,9 @@ def test_a_stream_is_created_filled_and_followed(page, service, name):
     expect(page.locator(".figure")).to_contain_text(risks)
     expect(page.locator("#calibration")).to_contain_text("Of the last 79 values")
 
+    expect(page.locator("#states-reading")).to_contain_text("At 2024-03-08, log_variance is")
+    assert len(page.locator("#states .band-90").get_attribute("points").split()) == 2 * 79
+
     band = page.locator("#fan .band-90")
     before = band.get_attribute("points")
     answer(service.post(name, {"time": "2024-03-11", "value": 50}))

@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from swarmcast_service.cli.options import Json, ModelFiles, option
-from swarmcast_service.cli.rendering.models import show_models
 from swarmcast_service.cli.rendering.terminal import json_text, print_data, say
 
 CHECK_FAILED = 1
@@ -31,6 +30,7 @@ def models(
     from swarm.models.model import traits_of
     from swarm.spec.lookup import find_model, load_models
     from swarmcast_service.catalogue import describe_models
+    from swarmcast_service.cli.rendering.models import show_models
 
     for path in models or ():
         load_models(path)
@@ -54,7 +54,8 @@ def _check(name: str, as_json: bool) -> None:
         report = check_model(name)
     if as_json:
         findings = [finding._asdict() for finding in report.findings]
-        print_data(json_text({"model": report.model, "passed": bool(report), "findings": findings}))
+        choice = {"method": report.method, "why_not_exact": report.why_not_exact}
+        print_data(json_text({"model": report.model, "passed": bool(report), "findings": findings} | choice))
     else:
         say(str(report))
     if not report:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from swarm.filters.choice import in_words
 from swarmcast_service.cli.rendering.terminal import say
 
 
@@ -21,4 +22,5 @@ def _show(model: dict[str, Any]) -> None:
     width = max(map(len, model["parameters"]), default=0)
     for name, prior in model["parameters"].items():
         say(f"    {name:{width}}  {prior}")
+    say(f"  Filter: {in_words(model['method'], model['why_not_exact'])}".replace("\n", "\n  "))
     say(f"  Methods: {', '.join(model['methods'])}\n")

@@ -16,15 +16,20 @@ def show_posteriors(finished: Sequence[tuple[Job, Posterior]]) -> None:
         if index:
             say()
         say(f"{job.title}: posterior of {posterior.model}", bold=True)
-        say(f"From {counted(posterior.observations, 'observation')}, by {_method(posterior)}.\n")
+        method = _method(posterior, job.plan.is_exact)
+        say(f"From {counted(posterior.observations, 'observation')}, by {method}.\n")
         _show_parameters(posterior)
-        evidence = "" if posterior.log_evidence is None else f" Log evidence: {posterior.log_evidence:,.2f}."
+        evidence = (
+            ""
+            if posterior.log_evidence is None
+            else f" Log evidence: {posterior.log_evidence:,.2f} ± {posterior.log_evidence_error:.2f}."
+        )
         draws = f"{posterior.effective_draws:,.0f} of {posterior.diagnostics['draws']:,}"
         say(f"\nEffective draws: {draws}.{evidence}")
 
 
-def _method(posterior: Posterior) -> str:
-    particles = counted(posterior.particles, "particle")
+def _method(posterior: Posterior, is_exact: bool) -> str:
+    particles = "exact filters" if is_exact else counted(posterior.particles, "particle")
     if posterior.sampler == "importance":
         return f"importance sampling with {particles}"
     chains, accepted = (posterior.diagnostics[name] for name in ("chains", "acceptance_rate"))

@@ -1,0 +1,54 @@
+"""The hidden state through a whole series."""
+
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from swarm.core.feeding import feed
+from swarm.core.frozen import FrozenSwarm
+from swarm.core.schedule import enough_to_learn
+from swarm.core.smoothing import past_states
+from swarm.engines.choice import EngineName, start_engine
+from swarm.engines.protocol import Engine
+from swarm.errors import InputError
+from swarm.learning.task import Progress, quietly
+from swarm.models.model import Model
+from swarm.results.states import States
+from swarm.series.observations import Observations
+from swarm.spec.plan import Plan, plan_and_data
+
+
+def states(
+    data: Any,
+    model: str | type[Model] | None = None,
+    smoothed: bool = True,
+    *,
+    times: Any = None,
+    covariates: Any = None,
+    engine: EngineName | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    **spec: Any,
+) -> States:
+    """The state at each step, given all the data; or with `smoothed=False`, given the data up to it.
+
+    Either way θ is learned from the whole series. The other keywords are the fields of the spec.
+    """
+    plan, observations = plan_and_data(data, times, covariates, {"model": model, **spec})
+    with closing(start_engine(engine, workers, ray_address)) as started:
+        return states_of_plan(plan, observations, started, smoothed)
+
+
+def states_of_plan(
+    plan: Plan, data: Observations, engine: Engine, smoothed: bool = True, progress: Progress = quietly
+) -> States:
+    whole = plan.spec.refresh.model_copy(update={"window": max(len(data), plan.spec.refresh.window)})
+    swarm = FrozenSwarm.start(replace(plan, spec=plan.spec.model_copy(update={"refresh": whole})), engine)
+    if not len(batch := swarm.series.check(data)):
+        raise InputError("The series has no modelled value, so there is no state to show.")
+    if plan.learns and enough_to_learn(len(batch), batch.changes[-1]):
+        swarm = replace(swarm, series=swarm.series.extended(batch)).refreshed(engine, progress)
+    else:
+        swarm, _ = feed(swarm, batch, learn=False, progress=progress)
+    found = past_states(swarm, len(batch), bool(smoothed), progress=progress)
+    return replace(found, _times=None if data.times is None else data.times[batch.rows])

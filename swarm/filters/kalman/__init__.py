@@ -1,0 +1,1 @@
+"""The Kalman filter, as formulas for the compiler, and its smoother."""
