@@ -63,6 +63,55 @@ def test_the_true_model_of_counts_is_calibrated_and_a_wrong_one_is_not(horizon):
     assert wrong["ks_p"] < 1e-6
 
 
+def test_a_counts_pit_is_uniform_over_its_step_of_the_cdf():
+    counts = np.random.default_rng(0).poisson(1, 500)
+    theta = {"mu": 0, "phi": 0, "sigma": 1e-12}
+    pit = backtest(counts, "poisson", priors=theta, start=0, filters=1, particles=8).to_frame()["pit"]
+    within = (pit - stats.poisson.cdf(counts - 1, 1)) / stats.poisson.pmf(counts, 1)
+    assert within.between(0, 1).all()
+    assert stats.kstest(within, "uniform").pvalue > 2 * stats.norm.sf(SIGMAS)
+
+
+def test_distant_pits_are_of_the_last_value_given_what_was_known_before_the_first():
+    # Each lies in the middle of a bin, some eight standard errors from its edges.
+    pits, values = [0.05, 0.15, 0.15, 0.85, 0.25, 0.05, 0.65, 0.15, 0.95, 0.05], []
+    for pit in pits:
+        ahead = kalman([*values, np.nan, np.nan], **THETA)
+        values += [4.0, 3.0, stats.norm.ppf(pit, ahead.means[-1], ahead.sds[-1])]
+    spec = {"priors": THETA, "method": "fully-adapted", "filters": 4, "particles": 4000}
+    found = backtest(values, "linear-gaussian", start=0, horizon=3, **spec).pit
+    assert found["histogram"] == np.histogram(pits, 10, (0, 1))[0].tolist()
+
+
+def test_the_summary_is_of_the_scores_in_the_frame():
+    values = linear_series(120, **THETA) - 1.5  # too low, so that the two tails differ
+    values = np.minimum(values, 1)
+    values[60] = np.nan
+    spec = {"priors": THETA, "method": "bootstrap", "filters": 4, "start": 10}
+    result = backtest(values, "linear-gaussian", **spec)
+    frame = result.to_frame().dropna(subset="value")
+    pit, count = frame["pit"].to_numpy(), len(frame)
+    assert result.crps == pytest.approx(frame["crps"].mean())
+    assert result.pit["histogram"] == np.bincount((10 * pit).astype(int), minlength=10).tolist()
+    assert result.pit["ks_p"] == pytest.approx(stats.kstest(pit, "uniform").pvalue, rel=1e-6, abs=0)
+    products = np.correlate(pit - pit.mean(), pit - pit.mean(), "full")[count - 1 : count + 10]
+    statistic = count * (count + 2) * np.sum((products[1:] / products[0]) ** 2 / (count - np.arange(1, 11)))
+    assert result.pit["ljung_box_p"] == pytest.approx(stats.chi2.sf(statistic, 10), rel=1e-6, abs=0)
+    for found, level in zip(result.coverage, (0.01, 0.025, 0.05), strict=True):
+        assert (found["breaches"], found["expected"]) == ((pit < level).sum(), pytest.approx(level * count))
+
+
+def test_the_value_that_anchors_a_level_is_not_scored():
+    values, theta = [np.nan, 50, 51, 49.5], {"sigma": 1, "tau": 1}
+    results = [
+        backtest(values, "local-level", priors=theta, method="bootstrap", start=0, filters=8, seed=seed)
+        for seed in range(24)
+    ]
+    assert {result.scored for result in results} == {2}
+    exact = kalman(values, 0, 1, **theta).log_likelihood
+    assert_mean([np.exp(2 * result.log_score - exact) for result in results], 1, precision=0.01)
+
+
 def test_nothing_to_score_is_refused():
     with pytest.raises(InputError, match="has 3 modelled value"):
         backtest([1, 2, 3], "sv", start=3)

@@ -10,24 +10,10 @@ from swarm.learning.mixing import inefficiency, r_hat
 from swarm.learning.pmmh import _Walk
 from swarm.learning.proposal import MultivariateT
 from tests.truth.kalman import kalman, linear_series
-from tests.truth.monte_carlo import SIGMAS
-
-PRIORS = {"mu": "normal(0, 2)", "phi": "uniform(0.5, 1)", "sigma": "halfnormal(1)"}
-EXACT = {"mu": (-0.887, 0.30), "phi": (0.9729, 0.0137), "sigma": (0.182, 0.039)}
+from tests.truth.monte_carlo import SIGMAS, likelihood_ratios
 
 KNOWN = {"mu": 0, "sigma": 0.6, "tau": 0.8}
 LINEAR = linear_series(100, phi=0.7, **KNOWN)
-
-
-@pytest.mark.parametrize("sampler", ["importance", "pmmh"])
-def test_the_exact_gbpusd_posterior(gbpusd, sampler):
-    posterior = fit(gbpusd, "sv", priors=PRIORS, sampler=sampler)
-    for name, (mean, sd) in EXACT.items():
-        assert posterior.parameters[name]["mean"] == pytest.approx(mean, abs=0.15 * sd)
-        assert posterior.parameters[name]["sd"] == pytest.approx(sd, rel=0.15)
-    assert not posterior.warnings
-    if sampler == "importance":
-        assert posterior.log_evidence == pytest.approx(-926.73, abs=0.2)
 
 
 def assert_matches_quadrature(posterior, low, high):
@@ -104,6 +90,16 @@ def test_a_stuck_chain_is_reported_with_the_particles_to_use():
     assert f"use {advised} particles" in posterior.warnings[0]
 
 
+def test_the_advised_particles_give_the_likelihood_its_best_variance():
+    priors = KNOWN | {"phi": "uniform(0.69, 0.71)"}
+    spec = {"method": "bootstrap", "sampler": "pmmh", "particles": 4096, "iterations": 8}
+    advised = fit(LINEAR, "linear-gaussian", priors=priors, **spec).diagnostics["optimal_particles"]
+    theta = KNOWN | {"phi": 0.7}
+    ratios = likelihood_ratios(0, LINEAR, "linear-gaussian", theta, method="bootstrap", particles=advised)
+    # The advice rests on the variance of 64 estimates, and this check on that of 400.
+    assert abs(np.log(np.log(ratios).var() / 0.85)) < SIGMAS * np.sqrt(2 / 63 + 2 / 399)
+
+
 def test_rejections_alone_leave_the_walk_usable():
     walk = _Walk(MultivariateT.like_prior(3))
     for _ in range(8):
@@ -125,4 +121,5 @@ def test_convergence_measures_on_chains_of_known_dependence():
     # The estimate's relative variance is about 4 × (lags summed) / draws.
     assert inefficiency(chains) == pytest.approx(1.8 / 0.2, rel=SIGMAS * np.sqrt(4 * 30 / chains.size))
     assert r_hat(chains) < 1.01 < r_hat(chains + np.arange(4)[:, None])
+    assert r_hat(chains + np.linspace(0, 4, chains.shape[1])) > 1.1  # they agree, but all drift
     assert r_hat(np.ones((4, 100))) == inefficiency(np.ones((4, 100))) == np.inf

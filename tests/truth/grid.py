@@ -23,8 +23,8 @@ def on_grid(values, x, initial, transition, observation):
 def autoregressive(values, observation, mu, phi, sigma, transition=None):
     sd = sigma / np.sqrt(1 - phi**2)
     x = np.linspace(mu - 9 * sd, mu + 12 * sd, 400)
-    transition = transition or (lambda new, old, t: normal(new, mu + phi * (old - mu), sigma))
-    return on_grid(values, x, normal(x, mu, sd), transition, observation)
+    moves = transition(x[:, None], x) if transition else normal(x[:, None], mu + phi * (x - mu), sigma)
+    return on_grid(values, x, normal(x, mu, sd), lambda new, old, t: moves, observation)
 
 
 def sv(values, **theta):
@@ -36,7 +36,7 @@ def sv_taylor(values, beta, **theta):
 
 
 def sv_jumps(values, mu, phi, sigma, price_rate, price_jump, vol_rate, vol_jump):
-    def transition(new, old, t):
+    def transition(new, old):
         gap = new - mu - phi * (old - mu)
         return (1 - vol_rate) * normal(gap, 0, sigma) + vol_rate * normal(
             gap, vol_jump, np.hypot(sigma, vol_jump / 2)
@@ -67,8 +67,10 @@ def duration(values, shape, rate, **theta):
     return autoregressive(values, lambda y, x, t: stats.gamma.pdf(y, shape, scale=np.exp(x) / rate), **theta)
 
 
-def poisson(values, **theta):
-    return autoregressive(values, lambda y, x, t: stats.poisson.pmf(y, np.exp(x)), **theta)
+def poisson(values, effects=0, **theta):
+    """`effects` are what covariates add to the log mean at each step."""
+    effects = np.broadcast_to(effects, len(values))
+    return autoregressive(values, lambda y, x, t: stats.poisson.pmf(y, np.exp(x + effects[t])), **theta)
 
 
 def negative_binomial(values, size, **theta):
