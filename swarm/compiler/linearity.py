@@ -10,7 +10,8 @@ from functools import cached_property
 from itertools import zip_longest
 from typing import Any, NamedTuple, TypeAlias
 
-from swarm.compiler.expression import Expression, Place, nodes_of
+from swarm.compiler.expression import Expression, Place, nodes_of, varies
+from swarm.compiler.fingerprint import digest
 from swarm.compiler.inputs import TracedNoise
 from swarm.compiler.requirements import conditions_of, guard
 from swarm.compiler.tracing import HiddenState, TracedModel
@@ -64,6 +65,19 @@ def lower(traced: TracedModel, method: str) -> Lowered:
         state = tuple(law.draw(run.noise) for law in run.result)
         lines = tuple(law._line for law in run.result)
         return Lowered(state, run.noise, guard(conditions_of(traced, method, run)), lines)
+
+
+def constant_rows(traced: TracedModel) -> tuple[int, ...]:
+    """The components that start as functions of θ, and never move."""
+    laws = zip(*(traced.run(method).result for method in DRAWING if traced.has(method)), strict=True)
+    return tuple(
+        row
+        for row, (*firsts, later) in enumerate(laws)
+        if all(isinstance(law, Exactly) for law in (*firsts, later))
+        and later.value is traced.parent[row]
+        and not varies(firsts[0].value)
+        and all(digest(first) == digest(firsts[0]) for first in firsts)
+    )
 
 
 class Structure:
@@ -144,7 +158,8 @@ class Structure:
 
     def transition_matrix(self) -> dict[tuple[int, int], Any] | None:
         """The new state's derivatives in the old one, by row and column, if it is linear in that."""
-        components, (state, _, _, lines) = range(self.traced.dimension), self.methods["transition"]
+        components = set(range(self.traced.dimension)).difference(constant_rows(self.traced))
+        state, _, _, lines = self.methods["transition"]
         for constraint in self._scan("transition", state, lines)[0]:
             if not any(side.isdisjoint(components) for side in constraint.sides):
                 return None
@@ -231,6 +246,8 @@ def _as_normals(law: Any) -> list[Branch]:
     if kind not in (Mixture, Either) or not all(parts := (_as_normals(law.first), _as_normals(law.second))):
         return []
     if kind is Either:
+        if any(isinstance(side, Exactly) and not varies(side.value) for side in (law.first, law.second)):
+            return []  # a fixed value has a probability, and no density
         pairs = zip_longest(*parts, fillvalue=Branch(0.0, 0.0, 1.0))
         return [Branch(*(where(law.probability, a, b) for a, b in zip(*pair, strict=True))) for pair in pairs]
     shares = zip((law.probability, 1 - law.probability), parts, strict=True)

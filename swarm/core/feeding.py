@@ -76,8 +76,12 @@ def _noticing_new_rows(swarm: FrozenSwarm, batch: CheckedBatch) -> FrozenSwarm:
     draws, generation, done = swarm.plan.spec.draws, swarm.members.generation, swarm.series.steps
     if draws is None:
         return swarm
+    known = [value for value in draws.opening if value is not None]
+    rounding = 1e-4 * (max(known, default=0) - min(known, default=0))
     seen = np.array(draws.opening[: generation.has_seen], float)[done : done + len(batch)]
-    if (same := np.isclose(batch.steps.values[: len(seen)], seen, rtol=1e-4, atol=0, equal_nan=True)).all():
+    if (
+        same := np.isclose(batch.steps.values[: len(seen)], seen, rtol=1e-12, atol=rounding, equal_nan=True)
+    ).all():
         return swarm
     told = "The series does not begin with the values that the draws have seen, so it counts as new to them."
     generation = replace(generation, has_seen=done + int(same.argmin()), warnings=(told,))

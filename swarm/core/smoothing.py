@@ -32,7 +32,13 @@ def past_states(
             some = slice(first, first + STEPS_POOLED_AT_ONCE)
             parts.append(_summaries(weights, Marginals(means[some], variances[some])))
     summaries, warnings = np.concatenate(parts), warnings_for(swarm)
-    if lost := int(np.isnan(summaries[..., 0]).any(axis=1).sum()):
+    waiting = np.isnan(task.steps.values).cumprod()[len(task.steps.values) - count :].sum()
+    if swarm.plan.outline.anchored and task.start.state_sample is None and waiting:
+        summaries[:waiting] = np.nan
+        warnings.append(
+            "The model takes its start from the first value, so the state before that is unknown."
+        )
+    elif lost := int(np.isnan(summaries[..., 0]).any(axis=1).sum()):
         warnings.append(f"No filter came through {lost} of the steps, so the state there is unknown.")
     return States(swarm.plan.model_name, swarm.series.steps, smoothed, list(names), warnings, summaries)
 

@@ -105,10 +105,12 @@ def _of_hindsight(swarm: FrozenSwarm, start: int) -> Iterator[str]:
             f"The draws have seen {seen - start} of the scored observations, so the scores are too good. "
             f"Fit them to the first {start} alone, or start after all that they have seen."
         )
-    elif "observations" not in draws.model_fields_set:
+    elif (
+        "observations" not in draws.model_fields_set or swarm.members.generation.has_seen < draws.observations
+    ):
         yield (
-            "If the draws were fitted to this series, they have seen what is scored, and the scores are too "
-            "good. Say how many of its observations they have seen (--draws-seen), even if that is 0."
+            "If the draws were fitted to any of the values that are scored, the scores are too good. "
+            "Say how many of this series' first observations they have seen (--draws-seen), even if 0."
         )
 
 

@@ -33,6 +33,14 @@ def best_method(structure: Structure) -> Method:
     return next((method for method, obstacle in obstacles(structure).items() if not obstacle), "bootstrap")
 
 
+def best_for_missing(structure: Structure) -> Method:
+    """The best method that needs no stand-ins for a missing value."""
+    found = obstacles(structure)
+    if not found["kalman"] and structure.lags.issubset(structure.linear_rows(with_lags=True)):
+        return "kalman"
+    return "bootstrap" if found["rao-blackwell"] else "rao-blackwell"
+
+
 def supported_methods(structure: Structure) -> Iterator[Method]:
     yield from (method for method, obstacle in obstacles(structure).items() if not obstacle)
     for method in get_args(ParticleMethod):

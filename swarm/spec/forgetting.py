@@ -16,6 +16,7 @@ LARGEST_MATRIX = 32
 
 def reverts(traced: TracedModel, theta: Floats) -> bool:
     """Whether the state is a fixed matrix times the last one, plus anything, and the matrix shrinks it."""
+    # A constant is left out of the matrix, since `initial` gives it afresh.
     entries, size = Structure(traced).transition_matrix(), traced.dimension
     inputs = {
         parameter.place: column for parameter, column in zip(traced.parameters.values(), theta.T, strict=True)

@@ -13,7 +13,7 @@ from swarm.compiler.linearity import Structure
 from swarm.compiler.requirements import Condition, condition, conditions_of, sign_of
 from swarm.compiler.tracing import TracedModel
 from swarm.errors import InputError, ModelError, suggestion
-from swarm.filters.choice import EXACT, Method, best_method, make_factory
+from swarm.filters.choice import EXACT, Method, best_for_missing, best_method, make_factory
 from swarm.filters.protocol import FilterFactory, Outline, Steps
 from swarm.models.builtin.volatility import STALE_AFTER
 from swarm.models.distributions.base import Exactly
@@ -53,6 +53,7 @@ class Plan:
     flaws: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     best_method: Method = "bootstrap"
+    exact_for_missing: Method = "bootstrap"
     scored_levels: tuple[float, ...] = SCORED_LEVELS
 
     @classmethod
@@ -112,6 +113,7 @@ class Plan:
             flaws=flaws,
             doubts=shared,
             best_method=best,
+            exact_for_missing=best_for_missing(structure),
         )
 
     def refuse_flaws(self) -> None:
@@ -211,7 +213,8 @@ class Plan:
         if self.outline.guesses_missing and (missing := int(np.isnan(steps.values).sum())):
             yield (
                 f"Stand-ins took the place of {missing} missing value(s) that {self.model_name} reads "
-                "later, so its state is less certain than it seems. The method bootstrap simulates them."
+                "later, so its state is less certain than it seems. "
+                f"The method {self.exact_for_missing} allows for that."
             )
         covariates = steps.covariates
         if len(covariates) and any(entry.follows == "covariates" for entry in self.parameters.values()):

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from swarm import Model, Normal, Swarm, Uniform, fit, prior, simulate
+from swarm import Model, Normal, Swarm, Uniform, fit, prior, simulate, states
 from swarm.engines import sharded
 
 LEARNING = {"transform": "log-return", "filters": 64, "particles": 32, "refresh": {"every": 25, "window": 80}}
@@ -129,3 +129,12 @@ def test_eight_threads_at_once():
     with ThreadPoolExecutor(8) as pool:
         assert list(pool.map(work, range(8))) == [result(**spec)] * 8
     assert shared.observations == 80
+
+
+def test_an_exact_filter_and_its_smoother_on_ray():
+    spec = {"model": "local-level", "filters": 64}
+    assert result(engine="ray", workers=2, **spec) == result(workers=1, **spec)
+    assert (
+        states(prices(), engine="ray", workers=2, **spec).to_dict()
+        == states(prices(), workers=1, **spec).to_dict()
+    )

@@ -66,3 +66,11 @@ def test_states_of_prices_have_the_dates_of_their_returns():
     assert found.plot().axes[0].get_title("left") == "log_variance"
     with pytest.raises(InputError, match="no modelled value"):
         states(prices[:1], transform="log-return")
+
+
+def test_before_an_anchor_the_state_is_unknown():
+    found = states([None, None, 1000, 1001], "local-level", priors={"sigma": 1, "tau": 1})
+    assert found.to_frame()["level.mean"].tolist() == pytest.approx(
+        [np.nan, np.nan, 1000 + 1 / 3, 1000 + 2 / 3], nan_ok=True
+    )
+    assert "before that is unknown" in found.warnings[-1]

@@ -116,6 +116,12 @@ class Garch(Model, state=["variance"]):
             "x > 0",
         ),
         (variant(observation=lambda s, x, t: Normal(x, 9 + x)), "bootstrap", "spread of the value", "9 + x"),
+        (
+            variant(observation=lambda s, x, t: Normal(x, 1) if t.index % 7 else 0),
+            "bootstrap",
+            "not normal",
+            None,
+        ),
         (variant(observation=lambda s, x, t: Poisson(exp(x))), "bootstrap", "not normal", "Poisson"),
     ],
 )
@@ -126,7 +132,7 @@ def test_a_model_gets_the_most_exact_filter_and_is_told_which_line_prevents_a_be
     if reason:
         with pytest.raises(ModelError, match=f"kalman method cannot.*{reason}") as refusal:
             Swarm(model, method="kalman")
-        assert line in str(refusal.value).splitlines()[1]
+        assert not line or line in str(refusal.value).splitlines()[1]
 
 
 def test_the_check_names_the_filter_and_a_recursion_cannot_have_noise():
@@ -255,3 +261,9 @@ def test_each_kind_is_calibrated_on_its_own_data(model):
     assert found.pit["ks_p"] > 1e-3
     scores = found.to_frame()
     assert ((scores["pit"] < 0.25) == (scores["value"] < scores["quantiles.0.25"])).mean() > 0.97
+
+
+def test_stand_ins_are_warned_of_with_the_method_that_needs_none():
+    swarm = Swarm(variant(initial=lambda s: 0, transition=lambda s, x, t: (x + t.previous) / 2), filters=1)
+    swarm.update(VALUES)
+    assert "The method kalman allows for that" in swarm.forecast().warnings[0]

@@ -190,3 +190,46 @@ def test_swapped_labels_are_warned_of(seed):
     assert "means[" in warned(found, "another mode")
     assert warned(forecast_after(values, TwoRegimes, refresh={"every": 120}, **spec), "another mode")
     assert not fit(values, TwoRegimes, priors={"means": ["uniform(-9, 0)", "uniform(0, 9)"]}, **spec).warnings
+
+
+@pytest.mark.parametrize("method", ["kalman", "bootstrap"])
+@pytest.mark.parametrize("memory", [0.5, 1])
+def test_a_component_that_theta_fixes_is_still_learned_once_the_window_has_moved(method, memory):
+    class Fixed(Model):
+        scale = prior(LogNormal(0, 1))
+
+        def initial(self):
+            return self.scale, Normal(0, 0.1)
+
+        def transition(self, x, step):
+            return x[0], Normal(memory * x[1], 0.05)
+
+        def observation(self, x, step):
+            return Normal(x[1], x[0])
+
+    swarm = Swarm(Fixed, method=method, particles=64, refresh={"every": 50, "window": 100})
+    swarm.update(np.random.default_rng(0).normal(size=300) * np.repeat([1, 3], 150))
+    assert abs(swarm.parameters["scale"]["mean"] - 3) < SIGMAS * 3 / np.sqrt(2 * 85)
+
+
+def test_a_line_without_noise_keeps_its_uncertainty_once_the_window_has_moved():
+    class Line(Model):
+        start, slope = prior(Normal(0, 5)), prior(Normal(0, 1))
+
+        def initial(self):
+            return self.start
+
+        def transition(self, x, step):
+            return x + self.slope
+
+        def observation(self, x, step):
+            return Normal(x, 1)
+
+    swarm = Swarm(Line, refresh={"every": 50, "window": 100})
+    swarm.update(3 + 0.1 * np.arange(500) + np.random.default_rng(0).normal(size=500))
+    assert abs(swarm.parameters["slope"]["mean"] - 0.1) < SIGMAS * swarm.parameters["slope"]["sd"] < 0.02
+
+
+def test_new_rows_are_noticed_far_from_zero(series):
+    early = fit(50 + series[:100] / 1000, "local-level", filters=256)
+    assert warned(forecast_after(50 + series[100:] / 1000, "local-level", draws=early), "counts as new")

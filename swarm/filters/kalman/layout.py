@@ -20,6 +20,7 @@ class Layout(NamedTuple):
     linear: tuple[int, ...] = ()
     is_exact: bool = False  # then there is one particle, and it carries its own θ
     parameters: int = 0
+    constants: tuple[int, ...] = ()  # the components that θ sets once and for all
     # For the smoother, by the method that draws a step: which entries of the step's matrix it notes.
     noted: tuple[tuple[str, tuple[tuple[int, int], ...]], ...] = ()
 
@@ -51,10 +52,12 @@ class Layout(NamedTuple):
         return root
 
     def extended(self, plain: Floats, theta: Floats, factor: Floats | None = None) -> Floats:
-        """Filters × rows × particles, from the plain rows × particles that they all share."""
-        states = np.zeros((len(theta), self.rows, plain.shape[1]))
+        """Filters × rows × particles, from the plain rows of each filter, or of one that stands for all."""
+        states = np.zeros((len(theta), self.rows, plain.shape[2]))
         states[:, : self.plain] = plain
-        states[:, self.plain : self.plain + self.twins] = plain[self.dimension : self.dimension + self.twins]
+        states[:, self.plain : self.plain + self.twins] = plain[
+            :, self.dimension : self.dimension + self.twins
+        ]
         if factor is not None:
             for entry, row in self.factor.items():
                 states[:, row] = factor[entry]
@@ -64,12 +67,11 @@ class Layout(NamedTuple):
     def like(self, sample: Floats, theta: Floats, particles: int) -> Floats:
         """Filters that start from a sample of the state. The linear part takes its mean and covariance."""
         linear, factor = list(self.linear), None
-        plain = sample[:, np.arange(particles) * sample.shape[1] // particles]
-        if self.is_exact:  # one copy has to stand for them all
-            whole, middle = (sample % 1 == 0).all(axis=1), np.quantile(sample, 0.5, axis=1, method="lower")
-            plain[:, 0] = np.where(whole, middle, sample.mean(axis=1))
+        # An exact filter has room for one draw, so the filters share the sample between them.
+        draws = np.arange(len(theta))[:, np.newaxis] if self.is_exact else np.arange(particles)[np.newaxis]
+        plain = sample[:, draws * sample.shape[1] // draws.size].swapaxes(0, 1).copy()
         if linear:
-            plain[linear] = mean = sample[linear].mean(axis=1, keepdims=True)
+            plain[:, linear] = mean = sample[linear].mean(axis=1, keepdims=True)
             covariance = (sample[linear] - mean) @ (sample[linear] - mean).T / sample.shape[1]
             root = np.linalg.cholesky(covariance + np.diag(1e-10 * np.diag(covariance) + 1e-250))
             factor = np.tril(root / np.diag(root), -1) + np.diag(np.diag(root) ** 2)

@@ -60,9 +60,11 @@ class ParticleFactory(FilterFactory):
         layout, begun = self.program.layout, at.state_sample is not None
         if at.state_sample is None:
             plain = np.concatenate([np.zeros(layout.dimension), at.lags, np.zeros(layout.lags)])
-            states = layout.extended(plain[: layout.plain, np.newaxis], theta)
+            states = layout.extended(plain[np.newaxis, : layout.plain, np.newaxis], theta)
         else:
             states = layout.like(at.state_sample, theta, particles)
+            if rows := list(layout.constants):  # the sample has other θ's values of these
+                states[:, rows] = self.start(theta, 1, key).sample().states[:, rows, :1]
         first = Particles(states, np.zeros((len(theta), states.shape[2]), np.float32))
         return ParticleFilters(
             self.program, tuning, key, theta, at.time, first, np.zeros((len(theta), 2)), begun, begun

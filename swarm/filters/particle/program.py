@@ -9,7 +9,7 @@ import numpy as np
 
 from swarm.compiler.emitting import Stage, write_stage
 from swarm.compiler.inputs import VALUE, TracedNoise
-from swarm.compiler.linearity import Structure, lower
+from swarm.compiler.linearity import Structure, constant_rows, lower
 from swarm.compiler.linking import address_of
 from swarm.compiler.requirements import conditions_of, guard
 from swarm.compiler.tracing import HiddenState, TracedModel
@@ -82,12 +82,13 @@ def write_program(traced: TracedModel, method: ParticleMethod = "bootstrap") -> 
         with traced.explained(method):
             stages |= _adapted(traced, method)
     outline = outline_of(traced, observation.support)
-    return Program(stages, outline, Layout(traced.dimension, outline.lags))
+    return Program(stages, outline, Layout(traced.dimension, outline.lags, constants=constant_rows(traced)))
 
 
 def write_marginal_program(structure: Structure, method: str) -> Program:
     """It filters by whole steps. The model's own stages remain, to simulate paths."""
     plain, layout = write_program(structure.traced), layout_of(structure, method)
+    layout = layout._replace(constants=plain.layout.constants)
     if (written := _written.get(key := (*plain.stages.values(), layout))) is None:
         written = _whole_stages(structure, layout)
         if len(_written) >= MOST_REMEMBERED:
