@@ -6,12 +6,11 @@ from typing import Self, get_args
 
 import numpy as np
 
-from swarm.filters.kalman import smoother
 from swarm.filters.particle import program as stage
 from swarm.filters.particle.loop import KernelFilters, project_filters, realise_filters, run_filters
 from swarm.filters.particle.program import Program
 from swarm.filters.particle.resampling import Scheme
-from swarm.filters.particle.smoothing import Trails, trace_filters
+from swarm.filters.particle.smoothing import filters_at_once, marginals
 from swarm.filters.particle.step import Tuning
 from swarm.filters.particle.workspace import new_workspace
 from swarm.filters.protocol import (
@@ -34,7 +33,6 @@ WHOLE_STEPS = {stage.WHOLE + source for source in stage.DRAWING}
 _PROJECTING = {stage.BEGIN, stage.MOVE, stage.EMIT}
 
 SMOOTHING_LAG = 250
-MOST_HISTORY = 2**23  # numbers
 
 
 @dataclass(frozen=True)
@@ -140,43 +138,27 @@ class ParticleFilters(Filters):
         return Particles(states, np.broadcast_to(self.particles.log_weights, (len(self), count)))
 
     def smooth(self, steps: Steps, kept: int, paths: int, smoothed: bool) -> Marginals:
-        layout, length = self.program.layout, len(steps.values)
-        size, dimension = len(layout.linear), layout.dimension
-        # The smoother's history is its largest array, so the filters take turns.
-        at_once = max(
-            1, MOST_HISTORY // (length * paths * (dimension + layout.notes + 3 * size * (size + 3)))
+        program = self.program.noting() if smoothed else self.program
+        stages, turn = program.link(self._needed_for(steps)), filters_at_once(program.layout, steps, paths)
+        work = new_workspace(program, stages, max(self.tuning.particles, paths), program.layout.rows + 1)
+        parts = [
+            marginals(
+                self.part(first, first + turn)._for_kernel(self.key),
+                self.tuning._replace(matches=1),
+                program.layout,
+                *self._facing(steps),
+                work,
+                paths,
+                smoothed,
+            )
+            for first in range(0, len(self), turn)
+        ]
+        return Marginals(
+            *(
+                np.concatenate([array[:kept] for array in arrays], axis=2)
+                for arrays in zip(*parts, strict=True)
+            )
         )
-        if len(self) > at_once:
-            parts = (
-                self.part(f, f + at_once).smooth(steps, kept, paths, smoothed)
-                for f in range(0, len(self), at_once)
-            )
-            return Marginals(*(np.concatenate(arrays, axis=2) for arrays in zip(*parts, strict=True)))
-        rows = [*range(dimension), *(() if smoothed else layout.factor.values())]
-        trails = self._trails(steps, rows, layout.notes * smoothed, paths, smoothed)
-        means, others = trails.rows[:, :dimension], trails.rows[:, dimension:]
-        variances, linear = np.zeros_like(means), [row for row in layout.linear if row < dimension]
-        if not smoothed:
-            root = layout.square_root(others.swapaxes(0, 1))[: len(linear)]
-            variances[:, linear] = (root**2).sum(axis=1).swapaxes(0, 1)
-        elif linear:
-            methods = [stage.DRAWING[stage.MOVE if self.begun or t else stage.BEGIN] for t in range(length)]
-            if (anchor_at := self._facing(steps)[1]) >= 0:
-                methods[anchor_at] = stage.DRAWING[stage.ANCHOR]
-            before = self.particles.states[
-                np.arange(len(self))[:, np.newaxis], :, trails.origins * self.begun
-            ]
-            shifts, spreads = (
-                found.reshape(length, size, len(self), paths)[:, : len(linear)]
-                for found in smoother.smooth(
-                    layout,
-                    methods,
-                    before.reshape(-1, layout.rows).T,
-                    others.reshape(length, layout.notes, -1),
-                )
-            )
-            means[:, linear], variances[:, linear] = means[:, linear] + shifts, spreads
-        return Marginals(means[:kept].copy(), variances[:kept].copy())
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {
@@ -242,32 +224,6 @@ class ParticleFilters(Filters):
         return replace(
             self, time=time, particles=particles, strains=report.strain, begun=True, has_observed=has_observed
         )
-
-    def _trails(self, steps: Steps, rows: list[int], notes: int, paths: int, smoothed: bool) -> Trails:
-        program, count, length = (
-            self.program.noting() if notes else self.program,
-            self.tuning.particles,
-            len(steps.values),
-        )
-        work = new_workspace(
-            program, program.link(self._needed_for(steps)), max(count, paths), program.layout.rows + 1
-        )
-        trails = Trails(
-            np.full((length, len(rows) + notes, len(self), paths), np.nan),
-            np.zeros((len(self), paths), np.int64),
-        )
-        history, tuning = np.empty((length, len(rows) + notes + 1, count)), self.tuning._replace(matches=1)
-        trace_filters(
-            self._for_kernel(self.key),
-            tuning,
-            *self._facing(steps),
-            np.array(rows),
-            smoothed,
-            work,
-            history,
-            trails,
-        )
-        return trails
 
     def _for_kernel(self, key: Key) -> KernelFilters:
         particles = Particles(_native(self.particles.states), _native(self.particles.log_weights))

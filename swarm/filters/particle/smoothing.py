@@ -7,15 +7,21 @@ this needs no density of the transition, which a model with `draw` or a shifting
 
 from typing import NamedTuple
 
+import numpy as np
+
+from swarm.filters.kalman.layout import Layout
+from swarm.filters.kalman.smoother import smooth
 from swarm.filters.particle.loop import KernelFilters, load
-from swarm.filters.particle.program import ANCHOR, BEGIN, MOVE
+from swarm.filters.particle.program import ANCHOR, BEGIN, DRAWING, MOVE
 from swarm.filters.particle.resampling import SYSTEMATIC, resample
 from swarm.filters.particle.step import Tuning, step
 from swarm.filters.particle.workspace import SELECTING, Workspace, copy, copy_rows, for_purpose, set_step
-from swarm.filters.protocol import Steps
+from swarm.filters.protocol import Marginals, Steps
 from swarm.numerics.arrays import Floats, Integers
 from swarm.numerics.jit import kernel
 from swarm.numerics.random import Address
+
+MOST_HISTORY = 2**23  # numbers
 
 
 class Trails(NamedTuple):
@@ -25,8 +31,66 @@ class Trails(NamedTuple):
     origins: Integers  # filters × paths: the particles from which they set out
 
 
+def filters_at_once(layout: Layout, steps: Steps, paths: int) -> int:
+    """The smoother's history is its largest array, so the filters take turns."""
+    size = len(layout.linear)
+    return max(
+        1,
+        MOST_HISTORY
+        // (len(steps.values) * paths * (layout.dimension + layout.notes + 3 * size * (size + 3))),
+    )
+
+
+def marginals(
+    filters: KernelFilters,
+    tuning: Tuning,
+    layout: Layout,
+    steps: Steps,
+    anchor_at: int,
+    work: Workspace,
+    paths: int,
+    smoothed: bool,
+) -> Marginals:
+    """A linear part's variance comes from its factors, or from a Kalman smoother along each path."""
+    length, count, dimension = len(steps.values), len(filters.theta), layout.dimension
+    kept = np.array([*range(dimension), *(() if smoothed else layout.factor.values())])
+    rows = len(kept) + layout.notes * smoothed
+    trails = Trails(np.full((length, rows, count, paths), np.nan), np.zeros((count, paths), np.int64))
+    _trace(
+        filters,
+        tuning,
+        steps,
+        anchor_at,
+        kept,
+        smoothed,
+        work,
+        np.empty((length, rows + 1, tuning.particles)),
+        trails,
+    )
+
+    means, others = trails.rows[:, :dimension].copy(), trails.rows[:, dimension:]
+    variances, linear = np.zeros_like(means), [row for row in layout.linear if row < dimension]
+    if not smoothed:
+        root = layout.square_root(others.swapaxes(0, 1))[: len(linear)]
+        variances[:, linear] = (root**2).sum(axis=1).swapaxes(0, 1)
+    elif linear:
+        methods = [
+            DRAWING[ANCHOR if t == anchor_at else MOVE if filters.begun or t else BEGIN]
+            for t in range(length)
+        ]
+        before = filters.particles.states[np.arange(count)[:, np.newaxis], :, trails.origins * filters.begun]
+        found = smooth(
+            layout, methods, before.reshape(-1, layout.rows).T, others.reshape(length, layout.notes, -1)
+        )
+        shifts, variances[:, linear] = (
+            array.reshape(length, -1, count, paths)[:, : len(linear)] for array in found
+        )
+        means[:, linear] += shifts
+    return Marginals(means, variances)
+
+
 @kernel
-def trace_filters(
+def _trace(
     filters: KernelFilters,
     tuning: Tuning,
     steps: Steps,
