@@ -49,7 +49,7 @@ def log_evidence_error(terms: Floats, own_variances: Floats | float = 0.0) -> fl
     logs = np.array(
         [log_sum_exp(block) - math.log(len(block)) for block in (terms[b::count] for b in range(count))]
     )
-    spreads = np.var(count * normalise(logs), ddof=1), logs[np.isfinite(logs)].var()
+    spreads = np.var(count * normalise(logs), ddof=1), logs[np.isfinite(logs)].clip(min=-1e100).var()
     return math.sqrt(max(max(spreads) / count, own))
 
 
