@@ -21,9 +21,10 @@ HEADER = (
 MOST_STATEMENTS, MOST_ROWS = 400, 24  # of a stage that is one loop
 MOST_OPERANDS = 5
 ENTRY = 3 + MOST_OPERANDS  # in a table: the operation, whether particles differ, the result and the operands
-_TABLE_INPUTS = {f"at{j}": f"int(table[k + {3 + j}]) * stride" for j in range(MOST_OPERANDS)} | {
-    "number": "table[k + 3]",
-    "first": "scratch[to]",
+_BUFFERS = ("scratch", "parents", "states", "out")  # a table names a row as 4 × its number + its buffer's
+_TABLE_INPUTS = {f"at{j}": f"row{j}, at{j} = {{{3 + j}}}" for j in range(MOST_OPERANDS)} | {
+    "number": "number = table[k + 3]",
+    "first": "first = target[to]",
 }
 
 
@@ -150,56 +151,73 @@ def _loops(statements: list[_Statement], scratch: dict[str, int]) -> Iterator[st
 
 
 def _as_table(statements: list[_Statement]) -> tuple[list[str], int, list[float]]:
-    """A value has a row of `scratch` while it is needed. A shared one is worked out in the first cell."""
+    """A value has a row while it is needed. A shared one is worked out in the row's first cell.
+
+    To spare copies, inputs are read where they lie, and results are made where they belong.
+    """
     uses = Counter(name for statement in statements for name in statement.reads)
     spread = {name for statement in statements if statement.varies for name in statement.reads}
+    homes = {s.reads[0]: _code(s.place) for s in statements if s.operation == "write" and s.place}
     sources: dict[str, int] = {}
     rows: dict[str, int] = {}
     free: list[int] = []
     table: list[float] = []
+    scratch = 0
 
     def add(source: str, varies: bool, result: int, *operands: float) -> None:
         entry = [sources.setdefault(source, len(sources)), varies, result, *operands]
         table.extend(entry + [0] * (ENTRY - len(entry)))
 
     def new_row(name: str) -> int:
-        rows[name] = free.pop() if free else len(rows)
+        nonlocal scratch
+        if name not in homes and not free:
+            free.append(_code(Place("scratch", scratch)))
+            scratch += 1
+        rows[name] = homes[name] if name in homes else free.pop()
         return rows[name]
 
-    for statement in statements:
-        target, operation, reads, varies, place = statement
+    for target, operation, reads, varies, place in statements:
         for literal in sorted({name for name in reads if name not in rows}):
-            add("scratch[to + i] = number", literal in spread, new_row(literal), float(literal))
-        operands, cells = [rows[name] for name in reads], [f"scratch[at{j} + i]" for j in range(len(reads))]
+            add("target[to + i] = number", literal in spread, new_row(literal), float(literal))
+        operands, cells = [rows[name] for name in reads], [f"row{j}[at{j} + i]" for j in range(len(reads))]
         if operation == "guard":
-            add("if scratch[at0] == 0.0: return 0.0", False, 0, *operands)
+            add("if row0[at0] == 0.0: return 0.0", False, 0, *operands)
         elif operation == "write" and place:
-            add(f"{place.buffer}[to + i] = scratch[at0 + i]", True, place.row, *operands)
+            if operands != [_code(place)]:
+                add("target[to + i] = row0[at0 + i]", True, _code(place), *operands)
+        elif place and place.buffer in _BUFFERS:
+            rows[target] = _code(place)
         elif place:
-            source = f"{place.buffer}[at0 + i]" if varies else "scalars[at0 // stride]"
-            add(f"scratch[to + i] = {source}", varies, new_row(target), place.row)
+            cell = "int(number) * stride + i" if varies else "int(number)"
+            add(f"target[to + i] = {place.buffer}[{cell}]", varies, new_row(target), place.row)
         else:
             add(
-                f"scratch[to + i] = {OPERATIONS[operation].format(*cells)}",
-                varies,
-                new_row(target),
-                *operands,
+                f"target[to + i] = {OPERATIONS[operation].format(*cells)}", varies, new_row(target), *operands
             )
         if target in spread and not varies:
-            add("scratch[to + i] = first", True, rows[target])
+            add("target[to + i] = first", True, rows[target])
         uses.subtract(reads)
-        free += [rows.pop(name) for name in dict.fromkeys(reads) if not uses[name]]
+        spent = [rows.pop(name) for name in dict.fromkeys(reads) if not uses[name]]
+        free += [row for row in spent if row % len(_BUFFERS) == 0]
 
     # In a fixed order, so that tables of the same operations share their machine code.
-    lines, order = [f"for k in range(1, int(table[0]), {ENTRY}):"], sorted(sources)
-    lines += ["    width, to = count if table[k + 1] else 1, int(table[k + 2]) * stride"]
-    for number, source in enumerate(order):
-        needed = [f"{name} = {value}" for name, value in _TABLE_INPUTS.items() if name in source]
-        body = [*needed, "for i in range(width):", f"    {source}"]
-        lines += [
-            f"    {'elif' if number else 'if'} table[k] == {number}:",
-            *(f"        {line}" for line in body),
-        ]
-    numbers = {sources[source]: number for number, source in enumerate(order)}
+    numbers = {sources[source]: number for number, source in enumerate(sorted(sources))}
     table[::ENTRY] = [numbers[int(code)] for code in table[::ENTRY]]
-    return lines, len(rows) + len(free), [len(table), *table]
+    return list(_table_program(sorted(sources))), scratch, [len(table), *table]
+
+
+def _code(place: Place) -> int:
+    return len(_BUFFERS) * place.row + _BUFFERS.index(place.buffer)
+
+
+def _table_program(sources: list[str]) -> Iterator[str]:
+    rows = [f"buffers[int(table[k + {j}]) & 3], (int(table[k + {j}]) >> 2) * stride" for j in range(ENTRY)]
+    yield f"buffers = {', '.join(_BUFFERS)}"
+    yield f"for k in range(1, int(table[0]), {ENTRY}):"
+    yield "    width = count if table[k + 1] else 1"
+    yield f"    target, to = {rows[2]}"
+    for number, source in enumerate(sources):
+        yield f"    {'elif' if number else 'if'} table[k] == {number}:"
+        yield from (f"        {line.format(*rows)}" for name, line in _TABLE_INPUTS.items() if name in source)
+        yield "        for i in range(width):"
+        yield f"            {source}"

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from swarm.filters.particle.filters import WHOLE_STEPS, ParticleFactory, ParticleFilters
-from swarm.filters.particle.loop import KernelFilters
-from swarm.filters.particle.program import ANCHOR, BEGIN, MOVE, PREDICT, WHOLE
+from swarm.filters.particle.loop import KernelFilters, source_of
+from swarm.filters.particle.program import BEGIN, MOVE, PREDICT, WHOLE
 from swarm.filters.particle.workspace import Workspace, new_workspace, run_stage, set_step
 from swarm.filters.protocol import BEGINNING, MEAN_ERROR, Particles, Projection, Report, Start, Steps
 from swarm.numerics.arrays import Floats, Integers
@@ -92,17 +92,14 @@ def _run_side_by_side(
             for row in range(rows):
                 work.parents[row, i] = work.states[row, i] = filters.particles.states[first + i, row, 0]
         for t in range(len(steps.values)):
-            address, source = (
-                Address(filters.key, 0, filters.time + t, 0),
-                MOVE if filters.begun or t else BEGIN,
-            )
+            address = Address(filters.key, 0, filters.time + t, 0)
             set_step(work, steps, t, address.time, filters.theta[first])
             if report.predictions.shape[2]:
-                run_stage(work, PREDICT + source, count, address)
+                run_stage(work, PREDICT + source_of(filters.begun, t, -1), count, address)
                 for i in range(count):
                     for column in range(4):
                         report.predictions[first + i, t, column] = work.out[column, i]
-            run_stage(work, WHOLE + (ANCHOR if t == anchor_at else source), count, address)
+            run_stage(work, WHOLE + source_of(filters.begun, t, anchor_at), count, address)
             work, swapped = swapped, work
             for i in range(count):
                 f, increment = first + i, work.out[0, i]

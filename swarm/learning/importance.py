@@ -23,7 +23,7 @@ from swarm.numerics.weighted import log_sum_exp, normalise
 FEWEST_FILTERS = 256  # ρ cannot be fitted with fewer, however small the swarm
 
 # Far from the posterior, θ's differ by far more than the noise of a few particles, so cheap rounds do.
-SCOUTS = 640
+SCOUTS, SCOUTS_FOR_A_PARAMETER = 640, 128
 SCOUTING_ROUNDS = 25
 ARRIVED = 0.4  # the tempering power at which scouting ends
 
@@ -89,7 +89,8 @@ def _weighed(
     task: LearningTask, proposal: MultivariateT, count: int, particles: int, *labels: int | str
 ) -> tuple[Floats, Floats]:
     """Draws and their log weights, from filters that are not kept."""
-    z, log_density = proposal.draw(count, task.generator(*labels))
+    # Spreading the draws evenly would take an exact filter's round half as long again.
+    z, log_density = proposal.draw(count, task.generator(*labels), evenly=not task.plan.is_exact)
     return z, log_prior(z) + task.log_likelihoods(z, particles, *labels) - log_density
 
 
@@ -111,10 +112,12 @@ def _scout(task: LearningTask, outdated: Generation | None) -> MultivariateT:
         if tempered(outdated.log_weights)[1] >= ARRIVED:
             return proposal
     particles = max(task.plan.spec.particles // 4, min(task.plan.spec.particles, 32))
-    last_level = -math.inf
+    last_level, scouts = -math.inf, SCOUTS
+    if task.plan.is_exact:  # with no noise to average out, few parameters need few draws
+        scouts = min(SCOUTS, SCOUTS_FOR_A_PARAMETER * len(task.space.free))
     for number in range(SCOUTING_ROUNDS):
         task.progress("Searching for the posterior", 0.5 * number / (number + 4))
-        z, log_weights = _weighed(task, proposal, SCOUTS, particles, "scout", number)
+        z, log_weights = _weighed(task, proposal, scouts, particles, "scout", number)
         if not np.isfinite(log_weights).any():
             break
         proposal = MultivariateT.fitted(z, log_weights)

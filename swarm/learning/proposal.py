@@ -38,13 +38,12 @@ class MultivariateT(NamedTuple):
     def draw(self, count: int, rng: np.random.Generator, evenly: bool = True) -> tuple[Floats, Floats]:
         """Draws, and their log densities."""
         df, dimension = DEGREES_OF_FREEDOM, len(self.centre)
-        normals = (
-            sobol_normals(count, dimension + 1, rng)
-            if evenly
-            else rng.standard_normal((count, dimension + 1))
-        )
-        chi_squared = 2 * special.gammaincinv(df / 2, special.ndtr(normals[:, -1:]))
-        standard = normals[:, :-1] * np.sqrt(df / chi_squared)
+        if evenly:
+            normals, last = np.hsplit(sobol_normals(count, dimension + 1, rng), [dimension])
+            chi_squared = 2 * special.gammaincinv(df / 2, special.ndtr(last))
+        else:
+            normals, chi_squared = rng.standard_normal((count, dimension)), rng.chisquare(df, (count, 1))
+        standard = normals * np.sqrt(df / chi_squared)
         peak = math.lgamma((df + dimension) / 2) - math.lgamma(df / 2)
         peak -= dimension / 2 * math.log(df * math.pi)
         fall = (df + dimension) / 2 * np.log1p((standard**2).sum(axis=1) / df)
@@ -53,16 +52,21 @@ class MultivariateT(NamedTuple):
 
 def tempered(log_weights: Floats) -> tuple[Floats, float]:
     """The weights raised to the largest power, up to 1, that keeps enough effective; and that power."""
-    alive = np.isfinite(log_weights)
-    wanted = min(KEPT_EFFECTIVE * len(log_weights), alive.sum() / 2)
+    wanted = min(KEPT_EFFECTIVE * len(log_weights), np.isfinite(log_weights).sum() / 2)
+    power = largest_power(log_weights, wanted)
+    return power * log_weights, power
+
+
+def largest_power(log_weights: Floats, wanted: float) -> float:
+    """Of the weights, up to 1, that leaves an effective size of `wanted`."""
     if effective_size(log_weights) >= wanted:
-        return log_weights, 1.0
-    low, high = -700.0, 0.0  # the log of the power: from a poor start, log weights differ by millions
-    for _ in range(24):
-        middle = (low + high) / 2
-        is_enough = effective_size(math.exp(middle) * log_weights) >= wanted
-        low, high = (middle, high) if is_enough else (low, middle)
-    return math.exp(low) * log_weights, math.exp(low)
+        return 1.0
+    low, step = -700.0, 700.0  # the log of the power: from a poor start, log weights differ by millions
+    for _ in range(4):
+        step /= 16
+        powers = np.exp(low + step * np.arange(1, 16))
+        low += step * np.count_nonzero(effective_size(powers[:, np.newaxis] * log_weights) >= wanted)
+    return math.exp(low)
 
 
 def sobol_normals(count: int, dimension: int, rng: np.random.Generator) -> Floats:

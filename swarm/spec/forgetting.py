@@ -17,12 +17,13 @@ LARGEST_MATRIX = 32
 def reverts(traced: TracedModel, theta: Floats) -> bool:
     """Whether the state is a fixed matrix times the last one, plus anything, and the matrix shrinks it."""
     # A constant is left out of the matrix, since `initial` gives it afresh.
-    entries, size = Structure(traced).transition_matrix(), traced.dimension
+    if (size := traced.dimension) > LARGEST_MATRIX or (
+        entries := Structure(traced).transition_matrix()
+    ) is None:
+        return False
     inputs = {
         parameter.place: column for parameter, column in zip(traced.parameters.values(), theta.T, strict=True)
     }
-    if entries is None or size > LARGEST_MATRIX:
-        return False
     if any(node.place and node.place not in inputs for node in nodes_of(*entries.values())):
         return False
     matrices = np.zeros((len(theta), size, size))

@@ -1,6 +1,6 @@
 """Which filter a model gets; and Rao-Blackwellised filters and recursions, against exact sums."""
 
-from itertools import pairwise, product
+from itertools import accumulate, pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from swarm import (
     check_model,
     draw,
     exp,
+    fit,
     prior,
     simulate,
     sin,
@@ -267,3 +268,47 @@ def test_stand_ins_are_warned_of_with_the_method_that_needs_none():
     swarm = Swarm(variant(initial=lambda s: 0, transition=lambda s, x, t: (x + t.previous) / 2), filters=1)
     swarm.update(VALUES)
     assert "The method kalman allows for that" in swarm.forecast().warnings[0]
+
+
+@pytest.mark.parametrize("model", [Learned, Garch])
+def test_learning_forecasting_and_smoothing_on_ray(model):
+    values, spec = simulate(model, 40, seed=2)["value"], {"filters": 2, "particles": 16}
+
+    def results(**engine):
+        with Swarm(model, **spec, **engine) as swarm:
+            swarm.update(values)
+            return swarm.forecast(2).to_dict(), states(values, model, **spec, **engine).to_dict()
+
+    assert results(engine="ray", workers=2) == results(workers=1)
+
+
+class NoisyOutliers(Level):
+    noise = prior(Uniform(0.1, 2))
+
+    def observation(self, x, step):
+        return Mixture(0.1, Normal(x + 1, 5), Normal(x, self.noise))
+
+
+def garch_likelihood(values, alpha):
+    variances = accumulate(values[:-1], lambda v, y: 0.1 + alpha * y**2 + 0.8 * v, initial=1.0)
+    return stats.t.pdf(values, 6, scale=np.sqrt(np.array(list(variances)) * 4 / 6)).prod()
+
+
+def outliers_likelihood(values, noise):
+    total, steps = 0, np.arange(len(values))
+    for wild in map(np.array, product([0, 1], repeat=len(values))):
+        covariance = 1 + 0.25 * np.minimum.outer(steps, steps) + np.diag(np.where(wild, 25, noise**2))
+        total += np.where(wild, 0.1, 0.9).prod() * stats.multivariate_normal.pdf(values, wild, covariance)
+    return total
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "low", "high", "likelihood"),
+    [(Garch, "alpha", 0, 0.2, garch_likelihood), (NoisyOutliers, "noise", 0.1, 2, outliers_likelihood)],
+)
+def test_pmmh_against_quadrature(model, name, low, high, likelihood):
+    values, grid = np.array([0.3, 0.1, 6.0, 0.5, 4.0]), low + (high - low) * (np.arange(40) + 0.5) / 40
+    exact = np.average(grid, weights=[likelihood(values, point) for point in grid])
+    found = fit(values, model, sampler="pmmh", chains=64, iterations=300, particles=8)
+    chains = found.to_frame().groupby("chain")[name].mean().to_numpy()
+    assert_mean(chains, exact, precision=(high - low) / 100)

@@ -1,5 +1,7 @@
 import shutil
+from pathlib import Path
 
+from tests.filters import test_partly_exact
 from tests.service.harness import Server, returns
 
 MODEL = """
@@ -79,3 +81,26 @@ def test_elapsed_time_and_vector_priors_are_stored_and_replayed(tmp_path):
         assert server.http.put("/v1/streams/a", json=spec).status_code == 200
         refusal = server.http.put("/v1/streams/b", json={"model": "sv", "priors": {"sigma": -1}})
         assert refusal.status_code == 422 and "sigma = -1" in refusal.json()["detail"]
+
+
+def test_each_kind_of_filter_recovers_from_a_kill_to_the_bit(tmp_path):
+    kinds = {"kalman": "local-level", "rao-blackwell": "Learned", "recursion": "Garch"}
+    values = [*returns(30), None, *returns(9, seed=1)]
+    with Server(
+        tmp_path, env={"SWARM_MODELS": test_partly_exact.__file__, "PYTHONPATH": str(Path.cwd())}
+    ) as server:
+        for method, model in kinds.items():
+            assert (
+                server.create(method, {"model": model, "filters": 8, "particles": 16})["spec"]["method"]
+                == method
+            )
+            server.send(method, values[:25])
+            server.settled(method)
+            server.send(method, values[25:])
+            server.settled(method)
+        before = [server.get(method, "forecast", horizon=2) for method in kinds]
+        for _ in ("from the snapshots", "from the log"):
+            server.kill()
+            server.start()
+            assert [server.get(method, "forecast", horizon=2) for method in kinds] == before
+            shutil.rmtree(server.data / "snapshots")

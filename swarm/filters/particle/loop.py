@@ -70,14 +70,14 @@ def run_filters(
                 report.log_likelihood_increments[f, t] = -math.inf
                 continue
             address = Address(filters.key, filters.first + f, filters.time + t, 0)
-            begun = filters.begun or t > 0
             set_step(work, steps, t, address.time, filters.theta[f])
             if report.draws.shape[2]:
                 _select_paths(work, count, totals.sum, aside, report.draws.shape[2], address)
                 predicting = for_purpose(address, PREDICTING)
-                _predict(aside, begun, predicting, report.predictions[f, t], report.draws[f, t])
-            source = ANCHOR if t == anchor_at else MOVE if begun else BEGIN
-            outcome = step(work, tuning, totals, source, address)
+                _predict(
+                    aside, filters.begun or t > 0, predicting, report.predictions[f, t], report.draws[f, t]
+                )
+            outcome = step(work, tuning, totals, source_of(filters.begun, t, anchor_at), address)
             totals = outcome.totals
             report.log_likelihood_increments[f, t] = outcome.log_likelihood_increment
             report.invalid[f] += outcome.invalid
@@ -85,6 +85,12 @@ def run_filters(
         report.effective_particles[f] = totals.effective
         copy_rows(work.states, after.states[f], count)
         copy(work.log_weights, after.log_weights[f], count)
+
+
+@inlined
+def source_of(begun: bool, t: int, anchor_at: int) -> int:
+    """The stage that draws the states of a call's step t."""
+    return ANCHOR if t == anchor_at else MOVE if begun or t else BEGIN
 
 
 @inlined

@@ -5,14 +5,15 @@ swarm smooths a stretch at a time, each with a fixed number of later values. Unl
 this needs no density of the transition, which a model with `draw` or a shifting state does not have.
 """
 
+import inspect
 from typing import NamedTuple
 
 import numpy as np
 
 from swarm.filters.kalman.layout import Layout
 from swarm.filters.kalman.smoother import smooth
-from swarm.filters.particle.loop import KernelFilters, load
-from swarm.filters.particle.program import ANCHOR, BEGIN, DRAWING, MOVE
+from swarm.filters.particle.loop import KernelFilters, load, source_of
+from swarm.filters.particle.program import DRAWING
 from swarm.filters.particle.resampling import SYSTEMATIC, resample
 from swarm.filters.particle.step import Tuning, step
 from swarm.filters.particle.workspace import SELECTING, Workspace, copy, copy_rows, for_purpose, set_step
@@ -74,10 +75,7 @@ def marginals(
         root = layout.square_root(others.swapaxes(0, 1))[: len(linear)]
         variances[:, linear] = (root**2).sum(axis=1).swapaxes(0, 1)
     elif linear:
-        methods = [
-            DRAWING[ANCHOR if t == anchor_at else MOVE if filters.begun or t else BEGIN]
-            for t in range(length)
-        ]
+        methods = [DRAWING[inspect.unwrap(source_of)(filters.begun, t, anchor_at)] for t in range(length)]
         before = filters.particles.states[np.arange(count)[:, np.newaxis], :, trails.origins * filters.begun]
         found = smooth(
             layout, methods, before.reshape(-1, layout.rows).T, others.reshape(length, layout.notes, -1)
@@ -112,7 +110,7 @@ def _trace(
             for i in range(count):
                 work.states[-1, i] = i
             set_step(work, steps, t, address.time, filters.theta[f])
-            source = ANCHOR if t == anchor_at else MOVE if filters.begun or t > 0 else BEGIN
+            source = source_of(filters.begun, t, anchor_at)
             totals = step(work, tuning, totals, source, address).totals
             for row in range(len(kept)):
                 copy(work.states[kept[row]], history[t, row], count)
