@@ -43,7 +43,7 @@ class Client:
             timeout=httpx.Timeout(timeout, connect=10.0),
         )
 
-    def create(self, name: str, model: str | None = None, **spec: Any) -> dict[str, Any]:
+    def create(self, name: str, model: str | Sequence[str] | None = None, **spec: Any) -> dict[str, Any]:
         """Create a stream from the fields of a spec, unless it exists with that spec."""
         return self._call("PUT", _path(name), json=spec | ({"model": model} if model else {}))
 

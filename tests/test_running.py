@@ -45,7 +45,7 @@ def test_old_particles_go_at_once_without_the_cycle_collector():
     gc.disable()
     try:
         for value in np.sin(np.arange(25)):
-            old = weakref.ref(swarm._frozen.members.filters.shards[0].filters)
+            old = weakref.ref(swarm._frozen.mixture[0].filters.shards[0].filters)
             swarm.update(value)
             assert old() is None
     finally:

@@ -14,6 +14,7 @@ from swarm.learning.task import LearningTask
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import derive_key
 from swarm.spec.fields import parse_spec
+from swarm.spec.model_plan import ModelPlan
 from swarm.spec.plan import Plan
 
 # By their names in "Any filter will do".
@@ -27,11 +28,11 @@ FILTERS: dict[str, dict[str, Any]] = {
 }
 
 
-def plan_for(model: str, particles: int, name: str = "BPF", **spec: Any) -> Plan:
+def plan_for(model: str, particles: int, name: str = "BPF", **spec: Any) -> ModelPlan:
     always_resample = {"resampling": "multinomial", "resample_below": 1}
     return Plan.of(
         parse_spec({"model": model, "particles": particles, **always_resample, **FILTERS[name], **spec})
-    )
+    ).single
 
 
 def as_batch(values: Floats) -> Steps:
@@ -43,12 +44,12 @@ def after_unseen_start(values: Floats) -> Steps:
     return as_batch(np.concatenate([[np.nan], values]))
 
 
-def filters_at(plan: Plan, parameters: Mapping[str, float], count: int, *labels: int | str) -> Filters:
+def filters_at(plan: ModelPlan, parameters: Mapping[str, float], count: int, *labels: int | str) -> Filters:
     """Independent filters that all have the same θ."""
     theta = np.array([parameters[name] for name in plan.outline.parameter_names], float)
     return plan.factory.start(np.tile(theta, (count, 1)), plan.spec.particles, derive_key(*labels))
 
 
-def posterior_task(plan: Plan, batch: Steps, *labels: int | str) -> LearningTask:
+def posterior_task(plan: ModelPlan, batch: Steps, *labels: int | str) -> LearningTask:
     """For the samplers. It runs in the calling thread."""
     return LearningTask(ThreadEngine(1), plan, plan.space(batch), batch, BEGINNING, labels)

@@ -1,10 +1,7 @@
 """Speed and memory, as ratios within one run: python -m benchmarks.speed [SECTION ...]"""
 
-import argparse
-import platform
-
 from benchmarks.speed import cluster, exact, own, rivals, starting
-from swarm.engines.threads import usable_cpus
+from benchmarks.speed.common import run_sections
 
 SECTIONS = {
     "filters": rivals.filters,
@@ -21,16 +18,4 @@ SECTIONS = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-    names = parser.parse_args().sections or list(SECTIONS)
-    if unknown := set(names) - SECTIONS.keys():
-        parser.error(f"no such section: {', '.join(unknown)}")
-    print(f"{platform.machine()}, {usable_cpus()} cores, Python {platform.python_version()}")
-    for name in names:
-        print(f"\n{name}: {SECTIONS[name].__doc__.splitlines()[0]}", flush=True)
-        SECTIONS[name]()
-
-
-main()
+run_sections(SECTIONS, __doc__)

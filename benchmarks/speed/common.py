@@ -1,6 +1,8 @@
 """The case that every section measures, and how it is timed and reported."""
 
+import argparse
 import os
+import platform
 import time
 from contextlib import contextmanager
 from functools import cache
@@ -8,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from swarm import Swarm, simulate
+from swarm.engines.threads import usable_cpus
 
 THETA = {"mu": -0.8698, "phi": 0.97779, "sigma": 0.1585}
 SIZE = 1000
@@ -54,9 +57,19 @@ def one_core():
 
 
 def report(measure, value, detail="", *, least=None, most=None, unit="×"):
-    verdict = ""
-    if least is not None:
-        verdict = f"target ≥ {least:g}: {'met' if value >= least else 'MISSED'}"
-    if most is not None:
-        verdict = f"target ≤ {most:g}: {'met' if value <= most else 'MISSED'}"
-    print(f"  {measure:46}{value:8.2f}{unit:4}{verdict:24}{detail}", flush=True)
+    limits = [f"{sign} {limit:g}" for sign, limit in (("≥", least), ("≤", most)) if limit is not None]
+    is_met = (least is None or value >= least) and (most is None or value <= most)
+    verdict = f"target {', '.join(limits)}: {'met' if is_met else 'MISSED'}" if limits else ""
+    print(f"  {measure:46}{value:8.3f}{unit:4}{verdict:24}{detail}", flush=True)
+
+
+def run_sections(sections, description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
+    names = parser.parse_args().sections or list(sections)
+    if unknown := set(names) - sections.keys():
+        parser.error(f"no such section: {', '.join(unknown)}")
+    print(f"{platform.machine()}, {usable_cpus()} cores, Python {platform.python_version()}")
+    for name in names:
+        print(f"\n{name}: {sections[name].__doc__.splitlines()[0]}", flush=True)
+        sections[name]()

@@ -27,7 +27,7 @@ def series(file, column, model, length, priors=None):
 
 
 def log_likelihoods(model, theta, values, **spec):
-    plan = Plan.of(parse_spec({"model": model, **spec}))
+    plan = Plan.of(parse_spec({"model": model, **spec})).single
     steps = Steps.evenly(values)
     return lambda: plan.factory.start(theta, plan.spec.particles, derive_key(0)).log_likelihoods(steps)
 

@@ -7,7 +7,8 @@ from typing import Any
 from swarm.compiler.linearity import Structure
 from swarm.compiler.tracing import trace_with_enough_covariates
 from swarm.filters.choice import best_method, supported_methods, why_not_exact
-from swarm.models.model import Follows, Model, Parameter, declared_parameters
+from swarm.models.builtin.seasonal import Auto, Family
+from swarm.models.model import Follows, Model, Parameter, declared_parameters, traits_of
 from swarm.spec.lookup import known_models
 
 IN_WORDS: dict[Follows, str] = {
@@ -27,14 +28,25 @@ def describe_models() -> list[dict[str, Any]]:
 
 def _described(name: str, model: type[Model]) -> dict[str, Any]:
     """A docstring's first paragraph is the description, and the lines after it are the equations."""
-    traced = trace_with_enough_covariates(model)
-    structure = Structure(traced)
     description, _, equations = inspect.cleandoc(model.__doc__ or "").partition("\n\n")
-    return {
+    declared = {} if model is Auto else declared_parameters(model)
+    described = {
         "name": name,
         "description": " ".join(description.split()),
         "equations": equations.splitlines(),
-        "parameters": {name: _in_words(parameter) for name, parameter in declared_parameters(model).items()},
+        "parameters": {name: _in_words(parameter) for name, parameter in declared.items()},
+    }
+    if issubclass(model, Family):
+        return described | {
+            "state": list(traits_of(model).state),
+            "methods": ["recursion"],
+            "method": "recursion",
+            "why_not_exact": None,
+            "covariates": True,
+        }
+    traced = trace_with_enough_covariates(model)
+    structure = Structure(traced)
+    return described | {
         "state": list(traced.state_names),
         "methods": list(supported_methods(structure)),
         "method": best_method(structure),

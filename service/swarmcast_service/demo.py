@@ -1,4 +1,4 @@
-"""`swarm serve --demo`: a stream of the EUR/USD example, and a first look at it."""
+"""`swarm serve --demo`: streams of the EUR/USD and bicycle examples, and a first look at them."""
 
 import json
 import sys
@@ -14,14 +14,15 @@ from swarmcast_service.streams.stream import Stream
 
 NAME = "eurusd"
 SPEC = {"transform": "log-return"}
+SEASONAL_NAME = "bikes"
 
 say = partial(print, flush=True)
 
 
 async def run_demo(registry: Registry, url: str, needs_key: bool) -> None:
     try:
-        stream = registry[NAME] if NAME in registry else (await registry.create(NAME, SPEC))[0]
-        await _fill(stream)
+        stream = await _filled(registry, NAME, SPEC, "daily EUR/USD rates")
+        await _filled(registry, SEASONAL_NAME, {}, "hourly counts of rented bicycles")
         answer = json.loads(await forecast(stream, Question(quantiles=(0.01, 0.05, 0.5, 0.95))))
     except SwarmError as error:
         if not registry.runtime.draining:
@@ -31,22 +32,25 @@ async def run_demo(registry: Registry, url: str, needs_key: bool) -> None:
         say(_welcome(answer, url, needs_key))
 
 
-async def _fill(stream: Stream) -> None:
+async def _filled(registry: Registry, name: str, spec: dict[str, Any], what: str) -> Stream:
+    """The stream of the example that has this name."""
+    stream = registry[name] if name in registry else (await registry.create(name, spec))[0]
     if not stream.record.received:
-        example = await stream.runtime.bulk.run(_example)
-        say(f"Filtering {len(example):,} daily EUR/USD rates. A first run also compiles the model.")
+        example = await stream.runtime.bulk.run(_example, name)
+        say(f"Filtering {len(example):,} {what}. A first run also compiles the model.")
         await ingest(stream, example)
     if stream.record.learning:
         say("Learning the model's parameters from them. The service answers meanwhile.")
     while stream.record.learning:
         stream.require_live()
         await stream.changed.wait()
+    return stream
 
 
-def _example() -> Observations:
+def _example(name: str) -> Observations:
     from swarm.io.reader import open_table
 
-    reading = open_table("example:eurusd").read()
+    reading = open_table(f"example:{name}").read()
     return Observations(reading.values, reading.times, reading.covariates)
 
 
@@ -64,7 +68,8 @@ EUR/USD forecast for {step["time"] or "the next step"}, from {answer["observatio
   volatility          {step["sd"]:.2%} a day
   99% value at risk   {step["cumulative"]["value_at_risk"]["0.01"]:.2%}
 
-The dashboard is at {url}/
+The dashboard is at {url}/#{NAME}
+A forecast with a daily and a weekly season is at {url}/#{SEASONAL_NAME}
 
 Send a fall of 1.5%, and see the forecast widen:
   {curl} {route}/observations -H 'Content-Type: application/json' -d '{json.dumps(observation)}'

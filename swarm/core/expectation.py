@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from swarm.core.frozen import FrozenSwarm
-from swarm.core.pooling import standard_error
-from swarm.core.update import average
+from swarm.core.members import Members
+from swarm.core.pooling import Pooled, standard_error
 from swarm.errors import InputError
 from swarm.filters.protocol import INDEPENDENT_RUNS
 from swarm.models.model import grouped
@@ -39,12 +39,24 @@ class Theta(dict[str, float]):
 
 def expectation(swarm: FrozenSwarm, function: Callable[[Any, Theta], Any], normalised: bool) -> Estimate:
     """The particles are fetched and `function` runs here, so it may be any Python at all."""
-    members, outline, count = swarm.members, swarm.plan.outline, len(swarm.members)
-    if not normalised and (members.generation.source, members.weighting) != ("prior", "fixed"):
+    mixture, count = swarm.mixture, swarm.mixture.size
+    if not normalised and (swarm.source, swarm.plan.spec.weighting) != ("prior", "fixed"):
         raise InputError("Only the source 'prior' with fixed weighting has weights that need no normalising.")
-    states, log_weights = members.filters.gather().sample()
-    means, errors = np.zeros(count), np.zeros(count)
-    for index in np.flatnonzero(members.weights):
+    means, errors = np.hstack([_of_each_filter(members, function) for members in mixture])
+    pooled = Pooled(mixture.weights, means, errors)
+    if normalised:
+        return Estimate(float(pooled.mean), standard_error(pooled.weights, pooled.gaps, errors))
+    # As the paper writes it, each filter's term is dπ/dρ × its mean, and they count equally.
+    pooled = replace(pooled, weights=np.concatenate([own.share * np.exp(own.log_weights) for own in mixture]))
+    ratios, equal, value = count * pooled.weights, np.full(count, 1 / count), float(pooled.mean)
+    return Estimate(value, standard_error(equal, ratios * means - value, ratios**2 * errors))
+
+
+def _of_each_filter(members: Members, function: Callable[[Any, Theta], Any]) -> Floats:
+    """Its estimate, and that estimate's variance."""
+    outline, (states, log_weights) = members.plan.outline, members.filters.gather().sample()
+    means, errors = found = np.zeros((2, len(members)))
+    for index in np.flatnonzero(members.weights > 0):
         shares = normalise(log_weights[index].astype(float))
         components = states[index, : len(outline.state_names)][:, shares > 0]
         theta = Theta(zip(outline.parameter_names, members.generation.theta[index].tolist(), strict=True))
@@ -53,13 +65,7 @@ def expectation(swarm: FrozenSwarm, function: Callable[[Any, Theta], Any], norma
         means[index] = mean = shares @ values
         runs = np.array_split(shares * (values - mean), INDEPENDENT_RUNS)
         errors[index] = sum(run.sum() ** 2 for run in runs) * INDEPENDENT_RUNS / (INDEPENDENT_RUNS - 1)
-    pooled = average(members, means, errors)
-    if normalised:
-        return Estimate(float(pooled.mean), standard_error(pooled.weights, pooled.gaps, errors))
-    # As the paper writes it, each filter's term is dπ/dρ × its mean, and they count equally.
-    pooled = replace(pooled, weights=np.exp(members.log_weights))
-    ratios, equal, value = count * pooled.weights, np.full(count, 1 / count), float(pooled.mean)
-    return Estimate(value, standard_error(equal, ratios * means - value, ratios**2 * errors))
+    return found
 
 
 def _evaluate(

@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from swarm.core.frozen import FrozenSwarm
-from swarm.core.health import REMEMBERED
+from swarm.core.health import REMEMBERED, SETTLED
+from swarm.core.members import Mixture
 from swarm.core.schedule import enough_to_learn
 from swarm.core.scoring import draws_per_filter, log_scores, score
-from swarm.core.update import Members, Update, update
+from swarm.core.update import Update, update
 from swarm.errors import LearningError, ObservationError
 from swarm.learning.task import Progress, quietly
-from swarm.numerics.arrays import Floats, Integers
+from swarm.numerics.arrays import Floats
 from swarm.numerics.weighted import effective_size
 from swarm.results.scores import Scores
 from swarm.series.window import CheckedBatch
@@ -37,9 +38,9 @@ def feed(
 
     With `learn`, the posterior is refreshed whenever it falls due. Without it, that is left to the caller.
     """
-    draws, whole, scores = draws_per_filter(len(swarm.members)) if scored else 0, len(batch), []
+    draws, whole, scores = draws_per_filter(swarm.mixture) if scored else 0, len(batch), []
     swarm = _noticing_new_rows(swarm, batch)
-    if learn and not scored and len(batch) > _most_steps(swarm.members, draws):
+    if learn and not scored and (swarm.plan.adapts or len(batch) > _most_steps(swarm.mixture, draws)):
         swarm, batch = _skip_ahead(swarm, batch, lambda activity, part: progress(activity, part / 2))
     remaining = len(batch)
 
@@ -49,13 +50,13 @@ def feed(
 
     while len(batch):
         report("Filtering")
-        count = _steps_until_due(swarm, batch.changes[: _most_steps(swarm.members, draws)], learn, np.inf)
-        taken = update(swarm.members, batch.steps.part(0, count), swarm.series.steps, draws)
+        count = _steps_until_due(swarm, batch, _most_steps(swarm.mixture, draws), learn, np.inf)
+        taken = update(swarm.mixture, batch.steps.part(0, count), swarm.series.steps, draws)
         # Only now is it known whether the weights called for a refresh on the way.
         effective = effective_size(taken.log_weights[1:])
-        count = _steps_until_due(swarm, batch.changes[:count], learn, effective)
+        count = _steps_until_due(swarm, batch, count, learn, effective)
         if count < len(effective):
-            taken = update(swarm.members, batch.steps.part(0, count), swarm.series.steps, draws)
+            taken = update(swarm.mixture, batch.steps.part(0, count), swarm.series.steps, draws)
         piece, batch = batch.split(count)
         if not effective[:count].all():
             raise _nothing_survives(swarm, piece, taken, int(effective.argmin()))
@@ -63,8 +64,17 @@ def feed(
         log_score = log_scores(swarm, piece, taken)
         if scored:
             scores.append(score(swarm, piece, taken, log_score))
-        health = swarm.health.after(swarm.plan, swarm.series, piece, taken, log_score)
-        swarm = replace(swarm, series=swarm.series.extended(piece), members=taken.members, health=health)
+        changes = np.concatenate([[swarm.series.changes], piece.changes[:-1]])
+        telling, series = (
+            np.where(changes >= SETTLED * swarm.plan.follows_data, log_score, np.nan),
+            swarm.series.extended(piece),
+        )
+        swarm = replace(
+            swarm,
+            series=series,
+            mixture=taken.mixture,
+            health=swarm.health.after(series, piece.steps, telling),
+        )
         swarm = _after_what_is_due(swarm, learn, report)
     if len(batch.sent):  # rows that make no step at all
         swarm = replace(swarm, series=swarm.series.extended(batch))
@@ -73,7 +83,7 @@ def feed(
 
 def _noticing_new_rows(swarm: FrozenSwarm, batch: CheckedBatch) -> FrozenSwarm:
     """From the first value that is not the one that the draws saw, the rows are news to them."""
-    draws, generation, done = swarm.plan.spec.draws, swarm.members.generation, swarm.series.steps
+    draws, generation, done = swarm.plan.spec.draws, swarm.mixture[0].generation, swarm.series.steps
     if draws is None:
         return swarm
     known = [value for value in draws.opening if value is not None]
@@ -85,18 +95,22 @@ def _noticing_new_rows(swarm: FrozenSwarm, batch: CheckedBatch) -> FrozenSwarm:
         return swarm
     told = "The series does not begin with the values that the draws have seen, so it counts as new to them."
     generation = replace(generation, has_seen=done + int(same.argmin()), warnings=(told,))
-    return replace(swarm, members=replace(swarm.members, generation=generation))
+    return replace(swarm, mixture=Mixture([replace(swarm.mixture[0], generation=generation)]))
 
 
-def _most_steps(members: Members, draws: int) -> int:
-    by_report = min(MOST_FILTER_STEPS, MOST_DRAWS // max(draws, 1)) // len(members)
-    return max(1, min(MOST_PARTICLE_STEPS // members.filters.work_per_step, by_report))
+def _most_steps(mixture: Mixture, draws: int) -> int:
+    by_report = min(MOST_FILTER_STEPS, MOST_DRAWS // max(draws, 1)) // mixture.size
+    return max(1, min(MOST_PARTICLE_STEPS // mixture.work_per_step, by_report))
 
 
-def _steps_until_due(swarm: FrozenSwarm, changes: Integers, learn: bool, effective: Floats | float) -> int:
-    """All of the steps with these counts of changes, or up to the first after which something is due."""
+def _steps_until_due(
+    swarm: FrozenSwarm, batch: CheckedBatch, most: int, learn: bool, effective: Floats | float
+) -> int:
+    """The `most`, or up to the first after which something is due."""
+    changes = batch.changes[:most]
     schedule, steps = swarm.schedule, swarm.series.steps + 1 + np.arange(len(changes))
-    due = schedule.state_sample_due(steps) | schedule.rescale_due(swarm.members.generation, changes)
+    due = schedule.state_sample_due(steps) | schedule.rescale_due(swarm.source == "prior", steps, changes)
+    due |= ~swarm.mixture.allows(batch.steps.part(0, most))
     if learn:
         due |= schedule.refresh_due(steps, changes, effective)
     return int(due.argmax()) + 1 if due.any() else len(due)
@@ -105,7 +119,9 @@ def _steps_until_due(swarm: FrozenSwarm, changes: Integers, learn: bool, effecti
 def _after_what_is_due(swarm: FrozenSwarm, learn: bool, progress: Progress) -> FrozenSwarm:
     if swarm.schedule.state_sample_due(swarm.series.steps):
         swarm = swarm.with_state_sample()
-    if swarm.schedule.rescale_due(swarm.members.generation, swarm.series.changes):
+    series = swarm.series
+    is_outgrown = not swarm.mixture.allows(series.window.part(-1)).all()
+    if is_outgrown or swarm.schedule.rescale_due(swarm.source == "prior", series.steps, series.changes):
         swarm = swarm.rescaled()
     try:
         return swarm.refreshed(swarm.engine, progress) if learn and swarm.refresh_due else swarm
@@ -117,9 +133,14 @@ def _skip_ahead(
     swarm: FrozenSwarm, batch: CheckedBatch, progress: Progress
 ) -> tuple[FrozenSwarm, CheckedBatch]:
     """Jump to the last point at which learning starts afresh, if the batch has one."""
-    target = swarm.schedule.last_fresh_start(swarm.series.steps + len(batch) - REMEMBERED)
+    plan = swarm.plan
+    target = swarm.schedule.last_fresh_start(swarm.series.steps + len(batch) - REMEMBERED * (not plan.adapts))
     ahead = target - swarm.series.steps
-    if ahead <= 0 or swarm.plan.carries_state or not enough_to_learn(target, batch.changes[ahead - 1]):
+    if ahead <= 0 or plan.carries_state:
+        return swarm, batch
+    if not plan.adapts and not (
+        all(model.learns for model in plan.models) and enough_to_learn(target, batch.changes[ahead - 1])
+    ):
         return swarm, batch
     skipped, rest = batch.split(ahead)
     try:
@@ -129,10 +150,10 @@ def _skip_ahead(
 
 
 def _nothing_survives(swarm: FrozenSwarm, batch: CheckedBatch, taken: Update, step: int) -> ObservationError:
-    invalid = swarm.health.invalid or taken.report.invalid.any()
+    invalid = any(members.strain.invalid for members in swarm.mixture) or taken.report.invalid.any()
     cause = "gave NaN, or no probability," if invalid else "gave no probability"
     return ObservationError(
-        int(batch.rows[step]),
+        int(batch.positions[step]),
         f"no particle of any filter survives the value {batch.values[step]:g}: the model "
         f"{swarm.plan.model_name} {cause} for all of them. Check the value, the model and its priors",
     )

@@ -9,20 +9,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from swarm.core import update
+from swarm.core import renewal
 from swarm.core.health import Health
+from swarm.core.members import Mixture
 from swarm.core.schedule import Schedule
-from swarm.core.update import Members
 from swarm.engines.protocol import Engine
-from swarm.engines.sharded import ShardedFilters
 from swarm.errors import LearningError
-from swarm.learning.generation import log_evidence_error
-from swarm.learning.importance import learn
-from swarm.learning.modes import ANOTHER_MODE, another_mode
-from swarm.learning.task import LearningTask, Progress, quietly, require_variation
-from swarm.numerics.weighted import effective_size, log_sum_exp, normalise, resample
+from swarm.learning.task import Progress, quietly, require_variation
+from swarm.numerics.weighted import effective_size, normalise, resample
 from swarm.results.posterior import summarise_parameters
 from swarm.series.window import RecentSeries
+from swarm.spec.fields import ThetaSource
 from swarm.spec.plan import Plan
 
 STATE_SAMPLE_SIZE = 512
@@ -32,86 +29,100 @@ STATE_SAMPLE_SIZE = 512
 class FrozenSwarm:
     plan: Plan
     series: RecentSeries
-    members: Members
+    mixture: Mixture
     schedule: Schedule
     health: Health
 
     @classmethod
     def start(cls, plan: Plan, engine: Engine) -> Self:
         series = RecentSeries.empty(plan.rules)
-        members = update.start(LearningTask.over_window(engine, plan, series, "prior"))
-        return cls(plan, series, members, Schedule(plan), Health())
+        return cls(plan, series, renewal.drawn(plan, series, engine), Schedule(plan), Health())
 
     @property
     def engine(self) -> Engine:
-        return self.members.filters.engine
+        return self.mixture[0].filters.engine
 
     @property
     def effective_filters(self) -> float:
-        return float(effective_size(self.members.log_weights))
+        return float(effective_size(self.mixture.log_weights))
 
     @property
-    def log_evidence(self) -> float:
-        return float(log_sum_exp(self.members.log_evidence_terms)) if self.series.observed else 0.0
+    def evidence(self) -> dict[str, float]:
+        value, error = self.mixture.log_evidence() if self.series.observed else (0.0, 0.0)
+        return {"log_evidence": value, "log_evidence_error": error}
 
     @property
-    def log_evidence_error(self) -> float:
-        """A swarm that an earlier release stored has noted none until its next step."""
+    def source(self) -> ThetaSource:
+        """Of the θ's: the prior, while any model that learns has yet to."""
+        learning = [members for members in self.mixture if members.plan.learns] or self.mixture
         return (
-            (self.health.evidence_error or log_evidence_error(self.members.log_evidence_terms))
-            if self.series.observed
-            else 0.0
+            "prior"
+            if any(own.generation.source == "prior" for own in learning)
+            else learning[0].generation.source
         )
 
     @property
     def parameters(self) -> dict[str, dict[str, Any]]:
-        names, members = self.plan.outline.parameter_names, self.members
-        return summarise_parameters(names, members.generation.theta, members.weights)
+        """In a mixture they are called `model.parameter`."""
+        summaries: dict[str, dict[str, Any]] = {}
+        for members in (own for own in self.mixture if own.log_weights.max() > -np.inf):
+            plan = members.plan
+            prefix = "" if plan.spec.model is self.plan.spec.model else f"{plan.model_name}."
+            own = summarise_parameters(
+                plan.outline.parameter_names, members.generation.theta, members.weights
+            )
+            summaries |= {prefix + name: summary for name, summary in own.items() if plan.uses(name)}
+        return summaries
 
     @property
     def refresh_due(self) -> bool:
         return bool(self.schedule.refresh_due(self.series.steps, self.series.changes, self.effective_filters))
 
     def rescaled(self) -> Self:
-        """With θ drawn again from default priors at the data's present scale."""
-        members = update.start(LearningTask.over_window(self.engine, self.plan, self.series, "prior"))
-        schedule = self.schedule._replace(steps=self.series.steps, changes=self.series.changes, effective=0.0)
-        drawn = replace(
+        """With θ drawn again from the priors, at the data's present scale, and any families chosen again."""
+        drawn = renewal.drawn(self.plan, self.series, self.engine)
+        if not self.plan.adapts:
+            pairs = zip(drawn, self.mixture, strict=True)
+            drawn = Mixture(
+                new if new.plan.follows_data and new.log_weights.max() > -np.inf else old
+                for new, old in pairs
+            )
+        mixture = Mixture(members.under(members.filters.strain()) for members in drawn)
+        tried_learning = self.schedule.tried_learning and not self.plan.adapts
+        return replace(
             self,
-            members=members,
-            health=replace(self.health, invalid=0).under(members, members.filters.strain()),
+            mixture=mixture,
+            schedule=Schedule(self.plan, self.series.steps, self.series.changes, 0.0, tried_learning),
         )
-        return replace(drawn if drawn.effective_filters else self, schedule=schedule)
 
     def refreshed(self, engine: Engine, progress: Progress = quietly) -> Self:
         """With the posterior relearned from the window, by filters on `engine`. Raises `LearningError`."""
         self.require_something_to_learn()
-        plan, series, outdated = self.plan, self.series, None
-        afresh = self.schedule.last_fresh_start(series.steps) > self.schedule.steps
-        if self.members.generation.source == "posterior" and not afresh:
-            outdated = replace(self.members.generation, log_weights=self.members.log_evidence_terms)
-        task = replace(LearningTask.over_window(engine, plan, series, "posterior"), progress=progress)
-        generation, filters = learn(task, plan.spec.filters, outdated)
-        if plan.may_have_modes and not generation.warnings:
-            modes = [text for text in self.members.generation.warnings if text.startswith(ANOTHER_MODE)]
-            if afresh or series.steps.bit_length() > self.schedule.steps.bit_length() or not outdated:
-                modes = another_mode(task, generation.theta, generation.log_weights, generation.particles)
-            generation = replace(generation, warnings=tuple(modes))
-        members = Members(generation, filters, generation.log_weights, plan.spec.weighting)
-        schedule = Schedule(plan, series.steps, series.changes, generation.effective, True)
-        return replace(
-            self,
-            members=members,
-            schedule=schedule,
-            health=Health(self.health.recent).under(members, filters.strain()),
+        plan, series = self.plan, self.series
+        if plan.adapts:
+            mixture, scores = renewal.chosen_afresh(plan, series, engine, progress)
+            steps = series.window.part(len(series.window.values) - len(scores))
+            is_first = np.cumsum(~np.isnan(steps.values)) == 1
+            health = Health().after(
+                series, steps, np.where(np.isnan(steps.values) | is_first, np.nan, scores)
+            )
+        else:
+            mixture, health = (
+                renewal.relearned(self.mixture, self.schedule, series, engine, progress),
+                Health(self.health.recent),
+            )
+        schedule = Schedule(
+            plan, series.steps, series.changes, float(effective_size(mixture.log_weights)), True
         )
+        return replace(self, mixture=mixture, schedule=schedule, health=health)
 
     def require_something_to_learn(self) -> None:
         if not self.plan.learns:
             raise LearningError(
                 "There is nothing to learn: that needs the source 'posterior' and a free parameter."
             )
-        require_variation(self.series.window.values)
+        if not (self.plan.adapts and self.series.steps):
+            require_variation(self.series.window.values)
 
     def failed_to_learn(self, error: LearningError) -> Self:
         """The same generation, which is not due again until it next would be."""
@@ -119,17 +130,25 @@ class FrozenSwarm:
         return replace(self, schedule=schedule, health=replace(self.health, learning_error=str(error)))
 
     def with_state_sample(self) -> Self:
-        states, log_weights = self.members.filters.gather().sample()
-        shares = np.nan_to_num(normalise(log_weights.astype(float))) * self.members.weights[:, np.newaxis]
-        filters, particles = np.unravel_index(resample(shares.ravel(), STATE_SAMPLE_SIZE, 0.5), shares.shape)
-        sample = np.ascontiguousarray(states[filters, :, particles].T)
-        return replace(self, series=self.series.with_state_sample(sample))
+        """Of one model's rows after another's. A family needs none."""
+        samples = []
+        for members in (own for own in self.mixture if not own.plan.setting):
+            states, log_weights = members.filters.gather().sample()
+            shares = np.nan_to_num(normalise(log_weights.astype(float)) * members.weights[:, np.newaxis])
+            chosen = resample(shares.ravel() + (not shares.any()), STATE_SAMPLE_SIZE, 0.5)
+            filters, particles = np.unravel_index(chosen, shares.shape)
+            samples.append(states[filters, :, particles].T)
+        return replace(
+            self, series=self.series.with_state_sample(np.ascontiguousarray(np.concatenate(samples)))
+        )
 
     def moved_to(self, engine: Engine) -> Self:
-        filters = ShardedFilters.spread(engine, self.members.filters.gather())
-        return replace(self, members=replace(self.members, filters=filters))
+        return replace(self, mixture=Mixture(members.moved_to(engine) for members in self.mixture))
 
     def on_workers(self) -> Self:
         """Filters stay in this process until their first step, and each forecast would send them anew."""
-        filters, _ = self.members.filters.absorb(self.series.window.part(0, 0))
-        return replace(self, members=replace(self.members, filters=filters))
+        nothing = self.series.window.part(0, 0)
+        return replace(
+            self,
+            mixture=Mixture(replace(own, filters=own.filters.absorb(nothing)[0]) for own in self.mixture),
+        )

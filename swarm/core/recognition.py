@@ -40,7 +40,7 @@ def is_format_1_hash(fingerprint: str) -> bool:
 def restore_if_same_model(saved: Snapshot, plan: Plan, engine: Engine) -> FrozenSwarm:
     if saved.fingerprint == plan.fingerprint:
         return saved.restore(plan, engine)
-    if is_format_1_hash(saved.fingerprint):
+    if is_format_1_hash(saved.fingerprint) and len(plan.models) == 1 and not plan.adapts:
         with suppress(SnapshotError):  # other parameters or another state; the zip's checksums have held
             swarm = saved.restore(plan, engine)
             if _priors_allow(swarm) and _filters_repeat(swarm) and _evidence_repeats(swarm):
@@ -53,8 +53,8 @@ def restore_if_same_model(saved: Snapshot, plan: Plan, engine: Engine) -> Frozen
 
 def _priors_allow(swarm: FrozenSwarm) -> bool:
     """Whether each fixed value is as stored, and each θ with weight lies within its prior."""
-    theta = swarm.members.generation.theta[swarm.members.weights > 0]
-    for entry, column in zip(swarm.plan.parameters.values(), theta.T, strict=True):
+    theta = swarm.mixture[0].generation.theta[swarm.mixture[0].weights > 0]
+    for entry, column in zip(swarm.plan.single.parameters.values(), theta.T, strict=True):
         if not (entry.follows or swarm.plan.spec.draws or isinstance(prior := entry.default, str)):
             low, high = prior.bounds if isinstance(prior, Prior) else (prior, prior)
             if column.min() < low or column.max() > high:
@@ -64,7 +64,7 @@ def _priors_allow(swarm: FrozenSwarm) -> bool:
 
 def _filters_repeat(swarm: FrozenSwarm) -> bool:
     """Each filter's likelihood since its θ was drawn, and where its state lies."""
-    plan, members, generation = swarm.plan, swarm.members, swarm.members.generation
+    plan, members, generation = swarm.plan.single, swarm.mixture[0], swarm.mixture[0].generation
     task = LearningTask.over_window(swarm.engine, plan, swarm.series, "recognise")
     count = max(FEWEST_COMPARED, WORK_OF_A_RERUN // (generation.particles * len(task.steps.values) + 1))
     saved, begins = members.filters.gather().part(0, count), task.start.time
@@ -106,7 +106,7 @@ def _filters_repeat(swarm: FrozenSwarm) -> bool:
 
 def _evidence_repeats(swarm: FrozenSwarm) -> bool:
     """A learned generation keeps no filter's likelihood of the rows before it, but only their sum."""
-    plan, series, stored = swarm.plan, swarm.series, swarm.members.generation
+    plan, series, stored = swarm.plan.single, swarm.series, swarm.mixture[0].generation
     rows_are_gone = series.window_start and stored.has_seen < series.steps
     if stored.source != "posterior" or stored.warnings or rows_are_gone:
         return True

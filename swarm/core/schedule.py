@@ -4,7 +4,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from swarm.learning.generation import Generation
 from swarm.numerics.arrays import Floats, Integers, Mask
 from swarm.spec.plan import Plan
 
@@ -20,6 +19,7 @@ DOUBLING_UNTIL = 128  # a young posterior is relearned whenever the data have do
 AFRESH_EVERY = 4
 
 SAMPLES_IN_A_WINDOW = 8
+CHOICES_IN_A_DOUBLING, LONGEST_CHOICE = 8, 512  # the second in steps
 
 
 class Schedule(NamedTuple):
@@ -32,19 +32,30 @@ class Schedule(NamedTuple):
     effective: float = 0.0
     tried_learning: bool = False
 
-    def rescale_due(self, generation: Generation, changes: Counts) -> Mask:
-        """Whether default priors should be drawn again, at the scale of twice as many data."""
-        young = generation.source == "prior" and self.plan.follows_data and self.changes < ENOUGH_FOR_SCALE
+    def rescale_due(self, is_prior: bool, steps: Counts, changes: Counts) -> Mask:
+        """Whether θ should be drawn from the priors again, at the scale of twice as many data.
+
+        Families that are refreshed on time get there first, so for them it is a stopgap within a long batch.
+        """
+        if self.plan.adapts:
+            return np.asarray(
+                (steps >= max(1, 2 * self.steps)) & (self.steps < self.plan.spec.refresh.window)
+            )
+        young = is_prior and self.plan.follows_data and self.changes < ENOUGH_FOR_SCALE
         return np.asarray((changes >= max(1, 2 * self.changes)) & young)
 
     def refresh_due(self, steps: Counts, changes: Counts, effective: Floats | float) -> Mask:
         enough, refresh = enough_to_learn(steps, changes) & self.plan.learns, self.plan.spec.refresh
+        if self.plan.adapts:
+            enough = np.asarray(steps > 0)
         if not self.tried_learning:
             return enough
         # The pause keeps data that no θ explains from being relearned at every step.
         rested = steps >= self.steps + max(5, min(self.steps, refresh.window) // 40)
         due = rested & np.less(effective, refresh.below * self.effective)
-        if refresh.every:
+        if self.plan.adapts:
+            due |= steps >= self._next_choice()
+        elif refresh.every:
             due |= steps // refresh.every > self.steps // refresh.every
             due |= (changes >= 2 * self.changes) & (self.changes < min(DOUBLING_UNTIL, refresh.every))
         return np.asarray(enough & due)
@@ -60,7 +71,17 @@ class Schedule(NamedTuple):
     def last_fresh_start(self, steps: int) -> int:
         """The latest step count, up to `steps`, at which learning starts afresh; 0 if there is none."""
         every = self.plan.spec.refresh.every
+        if self.plan.adapts:
+            return max(steps - steps % interval for interval in self._intervals(steps))
         return steps - steps % (AFRESH_EVERY * every) if every and self.plan.learns and steps > 0 else 0
+
+    def _intervals(self, steps: int) -> list[int]:
+        """Families are chosen afresh at the multiples of these. The first grows with the series."""
+        own = 2 ** max(min(steps // CHOICES_IN_A_DOUBLING, LONGEST_CHOICE).bit_length() - 1, 0)
+        return [own, self.plan.spec.refresh.every or own]
+
+    def _next_choice(self) -> int:
+        return min(self.steps + interval - self.steps % interval for interval in self._intervals(self.steps))
 
 
 def enough_to_learn(steps: Counts, changes: Counts) -> Mask:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from swarm.core.frozen import FrozenSwarm
+from swarm.core.members import Mixture
 from swarm.core.pooling import Pooled, pooled_draws, pooled_log_density
 from swarm.core.update import Update
 from swarm.filters.protocol import AT_MOST, BELOW, DRAWS_IN_A_GROUP, MEAN, VARIANCE
@@ -13,17 +14,19 @@ from swarm.results.scores import Scores
 from swarm.series.window import CheckedBatch
 
 DRAWS = 16_384  # from the whole swarm, for each observation's quantiles and CRPS
+EVEN_DRAWS = 2048  # those of the families lie at evenly spaced levels
 
 
-def draws_per_filter(filters: int) -> int:
-    return max(1, round(DRAWS / filters / DRAWS_IN_A_GROUP)) * DRAWS_IN_A_GROUP
+def draws_per_filter(mixture: Mixture) -> int:
+    draws = EVEN_DRAWS if all(members.plan.setting for members in mixture) else DRAWS
+    return max(1, round(draws / mixture.size / DRAWS_IN_A_GROUP)) * DRAWS_IN_A_GROUP
 
 
 def log_scores(before: FrozenSwarm, batch: CheckedBatch, update: Update) -> Floats:
     """NaN for a missing value, and for the first value of a model that assumes nothing about its start."""
     scores = pooled_log_density(update.log_weights[:-1], update.report.log_likelihood_increments.T)
     unscored = np.isnan(batch.steps.values)
-    if before.plan.outline.anchored and not before.series.observed:
+    if any(members.plan.outline.anchored for members in before.mixture) and not before.series.observed:
         unscored[unscored.argmin()] = True
     return np.where(unscored, np.nan, scores)
 
@@ -35,9 +38,10 @@ def score(before: FrozenSwarm, batch: CheckedBatch, update: Update, log_score: F
         weights = normalise(update.log_weights[:-1])
         pooled = Pooled(weights, predictions[MEAN], predictions[VARIANCE]).without_failures()
         below, pit = pooled.average(predictions[BELOW]), pooled.average(predictions[AT_MOST])
-        mean, sd = pooled.mean, np.sqrt(pooled.variance)
+        mean, sd = pooled.mean.clip(*before.series.rules.bounds), np.sqrt(pooled.variance)
         for step, value in enumerate(batch.values):
             points, masses = pooled_draws(pooled.weights[step], update.report.draws[:, step])
+            points = points.clip(*before.series.rules.bounds)
             if len(points):
                 cumulative = masses.cumsum()
                 quantiles[step] = points[cumulative.searchsorted(levels)]
@@ -47,4 +51,4 @@ def score(before: FrozenSwarm, batch: CheckedBatch, update: Update, log_score: F
         rng = generator(before.plan.spec.seed, "pit", before.series.steps + step)
         pit[step] = rng.uniform(below[step], pit[step])
     pit, crps = (np.where(np.isnan(log_score), np.nan, column) for column in (pit.clip(0, 1), crps))
-    return Scores(batch.rows, batch.values, mean, sd, quantiles, pit, log_score, crps)
+    return Scores(batch.positions, batch.values, mean, sd, quantiles, pit, log_score, crps)

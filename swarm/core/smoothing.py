@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from swarm.core.frozen import FrozenSwarm
+from swarm.core.members import Members, Mixture
 from swarm.core.pooling import Pooled
 from swarm.core.warnings import warnings_for
 from swarm.engines.sharded import ShardedFilters
@@ -23,53 +24,75 @@ def past_states(
     swarm: FrozenSwarm, count: int, smoothed: bool, most_filters: int = FILTERS, progress: Progress = quietly
 ) -> States:
     """At the latest `count` steps, or as many as the swarm's window holds."""
-    names = swarm.plan.outline.state_names
-    task = LearningTask.over_window(swarm.engine, swarm.plan, swarm.series, "states")
-    count, parts = min(count, len(task.steps.values)), [np.empty((0, len(names), 2 + len(LEVELS)))]
-    for weights, (means, variances) in _stretches(swarm, task, count, smoothed, most_filters):
+    mixture = Mixture(members for members in swarm.mixture if members.log_weights.max() > -np.inf)
+    names, rows = mixture.components()
+    tasks = [
+        LearningTask.over_window(swarm.engine, own.plan, swarm.series, "states", count) for own in mixture
+    ]
+    count, parts = (
+        min(count, *(len(task.steps.values) for task in tasks)),
+        [np.empty((0, len(names), 2 + len(LEVELS)))],
+    )
+    stretch = max(min(min(own.plan.factory.smoothing_lag or count, count) for own in mixture), 1)
+    by_model = (
+        _stretches(own, task, count, stretch, smoothed, most_filters // len(mixture))
+        for own, task in zip(mixture, tasks, strict=True)
+    )
+    for found in zip(*by_model, strict=True):
+        weights = np.concatenate([own for own, _ in found])
+        means, variances = np.concatenate(
+            [np.array(own)[:, :, shared] for (_, own), shared in zip(found, rows, strict=True)], axis=3
+        )
         progress("Smoothing" if smoothed else "Filtering", sum(map(len, parts)) / count)
         for first in range(0, len(means), STEPS_POOLED_AT_ONCE):
             some = slice(first, first + STEPS_POOLED_AT_ONCE)
             parts.append(_summaries(weights, Marginals(means[some], variances[some])))
     summaries, warnings = np.concatenate(parts), warnings_for(swarm)
-    waiting = np.isnan(task.steps.values).cumprod()[len(task.steps.values) - count :].sum()
-    if swarm.plan.outline.anchored and task.start.state_sample is None and waiting:
+    unstarted = (
+        task.steps.values for task in tasks if task.plan.outline.anchored and task.start.state_sample is None
+    )
+    if waiting := max(
+        (np.isnan(values).cumprod()[len(values) - count :].sum() for values in unstarted), default=0
+    ):
         summaries[:waiting] = np.nan
         warnings.append(
             "The model takes its start from the first value, so the state before that is unknown."
         )
     elif lost := int(np.isnan(summaries[..., 0]).any(axis=1).sum()):
         warnings.append(f"No filter came through {lost} of the steps, so the state there is unknown.")
-    return States(swarm.plan.model_name, swarm.series.steps, smoothed, list(names), warnings, summaries)
+    times = swarm.series.times_of(swarm.series.window.part(-count)) if count else None
+    return States(swarm.plan.model_name, swarm.series.steps, smoothed, names, warnings, summaries, times)
 
 
 def _stretches(
-    swarm: FrozenSwarm, task: LearningTask, count: int, smoothed: bool, most_filters: int
+    members: Members, task: LearningTask, count: int, stretch: int, smoothed: bool, most_filters: int
 ) -> Iterator[tuple[Floats, Marginals]]:
-    """The filters' weights, and what they make of one stretch of the steps after another."""
-    members, lag, steps = swarm.members, swarm.plan.factory.smoothing_lag, task.steps
-    theta, weights, stretch = members.generation.theta, members.weights, lag or max(count, 1)
-    room = max(FEWEST_PATHS, MOST_NUMBERS // (stretch * len(swarm.plan.outline.state_names)))
-    size, paths = min(most_filters, room), 1
-    if lag:
+    """What one model's filters make of one stretch of steps after another, with a weight for each path."""
+    plan, steps, theta, weights = members.plan, task.steps, members.generation.theta, members.weights
+    room = max(FEWEST_PATHS, MOST_NUMBERS // (stretch * len(plan.outline.state_names)))
+    size, paths, lag = min(most_filters, room), 1, plan.factory.smoothing_lag
+    if not plan.is_exact:
         size = min(size, len(theta))
         paths = min(PATHS, room) // size
-    if lag or np.count_nonzero(weights) > size:
+    if not plan.is_exact or np.count_nonzero(weights) > size:
         theta, weights = theta[resample(weights, size, 0.5)], np.full(size, 1 / size)
-    if not lag:  # exact filters with the same θ would give the same answer
+    if plan.is_exact:  # filters with the same θ would give the same answer
         theta, same = np.unique(theta[weights > 0], axis=0, return_inverse=True)
         weights = np.bincount(same, weights[weights > 0]).astype(float)
-    fresh = swarm.plan.factory.start(theta, members.generation.particles, task.key(), task.start)
-    filters, done = ShardedFilters.spread(swarm.engine, fresh, stretch), 0
+    fresh = plan.factory.start(theta, members.generation.particles, task.key(), task.start)
+    filters, done = ShardedFilters.spread(task.engine, fresh, stretch), 0
     for start in range(len(steps.values) - count, len(steps.values), stretch):
         filters, done = filters.absorb(steps.part(done, start))[0], start
-        stop = start + stretch + smoothed * (lag or 0)
-        yield weights, filters.smooth(steps.part(start, stop), stretch, paths, smoothed)
+        stop = start + stretch + smoothed * (lag or count)
+        found = filters.smooth(steps.part(start, stop), stretch, paths, smoothed)
+        yield (
+            np.repeat(members.share * weights / paths, paths),
+            Marginals(*(array.reshape(*array.shape[:2], -1) for array in found)),
+        )
 
 
 def _summaries(weights: Floats, marginals: Marginals) -> Floats:
     """Steps × components × (mean, sd and the quantiles)."""
-    means, variances = (array.reshape(*array.shape[:2], -1) for array in marginals)
     with np.errstate(all="ignore"):
-        pooled = Pooled(np.repeat(weights, marginals.means.shape[3]), means, variances).without_failures()
+        pooled = Pooled(weights, *marginals).without_failures()
         return np.dstack([pooled.mean, np.sqrt(pooled.variance), *pooled.quantiles(LEVELS)])

@@ -12,31 +12,37 @@ import numpy as np
 
 from swarm.core.frozen import FrozenSwarm
 from swarm.core.health import Health, RecentScore
+from swarm.core.members import Members, Mixture, Strain
 from swarm.core.schedule import Schedule
-from swarm.core.update import Members
 from swarm.engines.protocol import Engine
 from swarm.engines.sharded import ShardedFilters
 from swarm.errors import NewerFormatError, SnapshotError
-from swarm.filters.protocol import Steps
+from swarm.filters.protocol import NO_TIME, Steps
 from swarm.learning.generation import Generation
 from swarm.learning.task import LearningTask
 from swarm.series.times import Times
 from swarm.series.window import RecentSeries
+from swarm.spec.model_plan import ModelPlan
 from swarm.spec.plan import Plan
 from swarm.spec.stored import Document, StoredSpec, migrated
+from swarm.spec.stored_setting import decoded_setting, encoded_setting
 
 FORMAT = "swarmcast-snapshot"
 
 # The stored fields of each section. Each is an array in the zip, or else a value in the document.
 # A change here needs a migration.
 FIELDS = {
-    "window": "values covariates elapsed",
+    "window": "values covariates elapsed ticks",
     "series": "levels times latest dated received steps observed changes last_observed before_window zeros "
-    "stale last_stale",
-    "generation": "source theta log_weights key particles has_seen warnings error_before_thinning",
-    "members": "log_evidence_terms",
+    "stale last_stale given_times given_count absent",
     "schedule": "steps changes effective tried_learning",
-    "health": "recent invalid effective_particles learning_error starved noise evidence_error",
+    "health": "recent learning_error",
+}
+# These sections, and "filters", come once for each of the document's "models", as in "generation/0".
+FIELDS_OF_A_MODEL = {
+    "generation": "source theta log_weights key particles has_seen warnings error_before_thinning",
+    "members": "share log_evidence_terms",
+    "strain": "invalid effective_particles starved noise evidence_error",
 }
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -67,7 +73,21 @@ def _from_format_1(old: Document) -> Document:
     return old | new | {"state_samples": old.get("landmarks", {})}
 
 
-MIGRATIONS = [_from_format_1]
+def _from_format_2(old: Document) -> Document:
+    """It had one model, and kept the times of only the latest steps, which are not enough to tell of gaps."""
+    spec = old["spec"].get("fields", old["spec"])
+    return old | {
+        "window": old["window"] | {"ticks": np.full(len(old["window"]["values"]), NO_TIME)},
+        "series": old["series"] | {"given_times": None, "given_count": 0, "absent": 0},
+        "models": [{"name": spec["model"], "setting": None}],
+        "generation/0": old["generation"],
+        "members/0": old["members"] | {"share": 1.0},
+        "strain/0": old["health"],
+        "filters/0": old.get("filters"),
+    }
+
+
+MIGRATIONS = [_from_format_1, _from_format_2]
 
 
 class Snapshot(NamedTuple):
@@ -76,52 +96,82 @@ class Snapshot(NamedTuple):
     document: Document  # in the present format, with the arrays in their sections
 
     def restore(self, plan: Plan, engine: Engine) -> FrozenSwarm:
-        """The caller vouches that the plan's model is the one that was saved."""
+        """The caller vouches that the plan's models are those that were saved."""
         with _as_damage():
-            own = {section: _section(self.document, section) for section in FIELDS}
+            own = {section: _section(self.document[section], names) for section, names in FIELDS.items()}
             samples = {int(step): sample for step, sample in self.document.get("state_samples", {}).items()}
             series = RecentSeries(plan.rules, Steps(**own["window"]), state_samples=samples, **own["series"])
-            generation, terms = Generation(**own["generation"]), own["members"]["log_evidence_terms"]
-            recent = tuple(map(RecentScore._make, own["health"].pop("recent")))
-            # Compiled code checks no bounds, so what it is given has to fit.
-            shapes = [(generation.theta, (len(terms), len(plan.outline.parameter_names)))]
-            shapes += [(series.window.covariates, (len(series.window.values), plan.outline.covariates))]
-            shapes += [(series.window.elapsed, series.window.values.shape)]
-            shapes += [(sample, (plan.outline.state_rows, sample.shape[-1])) for sample in samples.values()]
-            if generation.particles < 1 or any(
-                (a.dtype.char, a.shape) != ("d", shape) for a, shape in shapes
-            ):
-                raise ValueError("its arrays do not fit its spec")
+            health = Health(tuple(map(RecentScore._make, own["health"].pop("recent"))), **own["health"])
+            window, rows = series.window, plan.models[-1].sample_rows.stop
+            _require_shape(window.covariates, len(window.values), len(plan.spec.covariates))
+            _require_shape(window.elapsed, len(window.values))
+            _require_shape(window.ticks, len(window.values), kind=np.int64)
+            for sample in samples.values():
+                _require_shape(sample, rows, sample.shape[-1])
+            models = [_model(plan, **stored) for stored in self.document["models"]]
+        mixture = Mixture(self._members(number, model, series, engine) for number, model in enumerate(models))
+        return FrozenSwarm(plan, series, mixture, Schedule(plan, **own["schedule"]), health)
+
+    def _members(self, number: int, model: ModelPlan, series: RecentSeries, engine: Engine) -> Members:
+        with _as_damage():
+            own = {
+                section: _section(self.document[f"{section}/{number}"], names)
+                for section, names in FIELDS_OF_A_MODEL.items()
+            }
+            generation = Generation(**own["generation"])
+            _require_shape(
+                generation.theta,
+                len(own["members"]["log_evidence_terms"]),
+                len(model.outline.parameter_names),
+            )
+            if generation.particles < 1:
+                raise ValueError("it has no particles")
             drawn, arrays = (
                 (generation.theta, generation.particles, generation.key),
-                self.document.get("filters"),
+                self.document.get(f"filters/{number}"),
             )
-            saved = arrays and plan.factory.restore(*drawn, series.steps, arrays)
+            saved = arrays and model.factory.restore(*drawn, series.steps, arrays)
         if saved:
             filters = ShardedFilters.spread(engine, saved)
         else:
-            filters, _ = LearningTask.over_window(engine, plan, series, "rebuild").run(*drawn)
-        members, schedule = (
-            Members(generation, filters, terms, plan.spec.weighting),
-            Schedule(plan, **own["schedule"]),
+            filters, _ = LearningTask.over_window(engine, model, series, "rebuild").run(*drawn)
+        return Members(
+            model, generation=generation, filters=filters, strain=Strain(**own["strain"]), **own["members"]
         )
-        return FrozenSwarm(plan, series, members, schedule, Health(recent, **own["health"]))
+
+
+def _model(plan: Plan, name: str, setting: Document | None) -> ModelPlan:
+    if setting is None:  # a user's model may have been given another name since
+        return plan.model_named(name) if len(plan.models) > 1 else plan.single
+    return plan.model_named(name).with_setting(decoded_setting(setting, len(plan.spec.covariates)))
+
+
+def _require_shape(array: np.ndarray, *shape: int, kind: type = np.float64) -> None:
+    """Compiled code checks no bounds, so what it is given has to fit."""
+    if array.dtype != kind or array.shape != shape:
+        raise ValueError("its arrays do not fit its spec")
 
 
 def dump(swarm: FrozenSwarm, *, filters: bool = True) -> bytes:
     """Without `filters`, restoring reruns them over the window. That suits only a swarm just refreshed."""
-    owners = vars(swarm) | {"generation": swarm.members.generation, "window": swarm.series.window}
-    sections = {part: {name: getattr(owners[part], name) for name in FIELDS[part].split()} for part in FIELDS}
+    owners, models = vars(swarm) | {"window": swarm.series.window}, []
+    sections = {part: _fields(owners[part], names) for part, names in FIELDS.items()}
     sections["state_samples"] = {str(step): sample for step, sample in swarm.series.state_samples.items()}
-    if filters:
-        sections["filters"] = swarm.members.filters.gather().arrays()
+    for number, members in enumerate(swarm.mixture):
+        owners, setting = vars(members) | {"members": members}, members.plan.setting
+        sections |= {
+            f"{part}/{number}": _fields(owners[part], names) for part, names in FIELDS_OF_A_MODEL.items()
+        }
+        models.append({"name": members.plan.model_name, "setting": setting and encoded_setting(setting)})
+        if filters:
+            sections[f"filters/{number}"] = members.filters.gather().arrays()
     heading = {"format": FORMAT, "version": len(MIGRATIONS) + 1, "fingerprint": swarm.plan.fingerprint}
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for section, values in sections.items():
             for name in [name for name, value in values.items() if isinstance(value, np.ndarray)]:
                 with archive.open(f"{section}.{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, values.pop(name), allow_pickle=False)
-        document = heading | {"spec": StoredSpec.of(swarm.plan).encode()} | sections
+        document = heading | {"spec": StoredSpec.of(swarm.plan).encode(), "models": models} | sections
         archive.writestr(zipfile.ZipInfo("swarm.json"), json.dumps(document, default=_encoded_times))
     return buffer.getvalue()
 
@@ -149,8 +199,12 @@ def _as_damage() -> Iterator[None]:
         raise SnapshotError(f"This is not a saved swarm, or it is damaged: {error}") from None
 
 
-def _section(document: Document, section: str) -> Document:
-    return {name: _decoded(document[section][name]) for name in FIELDS[section].split()}
+def _fields(owner: Any, names: str) -> Document:
+    return {name: getattr(owner, name) for name in names.split()}
+
+
+def _section(stored: Document, names: str) -> Document:
+    return {name: _decoded(stored[name]) for name in names.split()}
 
 
 def _encoded_times(times: Times) -> Document:

@@ -17,10 +17,9 @@ from swarm.core.frozen import FrozenSwarm
 from swarm.core.recognition import restore_if_same_model
 from swarm.engines.choice import EngineName, start_engine
 from swarm.errors import InputError
-from swarm.models.model import Model
 from swarm.results.forecast import Forecast
 from swarm.series.observations import Observations
-from swarm.spec.fields import parse_spec
+from swarm.spec.fields import ModelChoice, parse_spec
 from swarm.spec.plan import Plan
 
 
@@ -32,7 +31,7 @@ class Swarm:
 
     def __init__(
         self,
-        model: str | type[Model] | None = None,
+        model: ModelChoice = None,
         *,
         engine: EngineName | None = None,
         workers: int | None = None,
@@ -126,13 +125,13 @@ class Swarm:
     def load(
         cls,
         path: str | os.PathLike[str],
-        model: type[Model] | None = None,
+        model: ModelChoice = None,
         *,
         engine: EngineName | None = None,
         workers: int | None = None,
         ray_address: str | None = None,
     ) -> Self:
-        """Read a saved swarm. Give `model` if it is your own class."""
+        """Read a saved swarm. Give `model` if it is your own class, or a mixture with one."""
         saved, swarm = snapshot.read(Path(path).read_bytes()), cls.__new__(cls)
         plan = saved.spec.plan(model)
         swarm._adopt(restore_if_same_model(saved, plan, start_engine(engine, workers, ray_address)))

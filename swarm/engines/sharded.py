@@ -13,7 +13,12 @@ from swarm.numerics.random import Key
 
 WORTH_A_CALL = 50_000  # particle steps; for fewer, reaching another worker takes longer than doing them
 
-_turn = count()  # small swarms take the workers in turn
+_turn = count()
+
+
+def next_worker(engine: Engine) -> int:
+    """Small pieces of work take the workers in turn."""
+    return next(_turn) % engine.workers
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,7 @@ class ShardedFilters:
         worthwhile = max(1, work * steps_per_call // WORTH_A_CALL)
         pieces = size if size == engine.workers else min(size, engine.workers, worthwhile)
         bounds = pairwise(piece * size // pieces for piece in range(pieces + 1))
-        parts = enumerate((filters.part(start, stop) for start, stop in bounds), start=next(_turn))
+        parts = enumerate((filters.part(start, stop) for start, stop in bounds), start=next_worker(engine))
         return cls(engine, tuple(Shard(turn % engine.workers, part) for turn, part in parts), work)
 
     def gather(self) -> Filters:
@@ -40,7 +45,7 @@ class ShardedFilters:
 
     def advance(self, steps: Steps, draws: int = 0) -> tuple[Self, Report]:
         filters, reports = self._evolve("advance", steps, draws)
-        return filters, Report(*map(np.concatenate, zip(*reports, strict=True)))
+        return filters, Report.joined(reports)
 
     def absorb(self, steps: Steps) -> tuple[Self, Floats]:
         filters, log_likelihoods = self._evolve("absorb", steps)
@@ -52,7 +57,9 @@ class ShardedFilters:
     def project(self, key: Key, ahead: Steps, allotted: Integers, with_states: bool) -> Projection:
         parts = self.engine.ask(self.shards, "project", key, ahead, allotted, with_states)
         moments, paths = zip(*parts, strict=True)
-        return Projection(np.concatenate(moments, axis=1), np.concatenate(paths, axis=2))
+        return Projection(
+            None if moments[0] is None else np.concatenate(moments, axis=1), np.concatenate(paths, axis=2)
+        )
 
     def smooth(self, steps: Steps, kept: int, paths: int, smoothed: bool) -> Marginals:
         parts = self.engine.ask(self.shards, "smooth", steps, kept, paths, smoothed)

@@ -1,5 +1,6 @@
 """The engine that keeps shards in this process. Kernels release the GIL, so threads use every core."""
 
+import math
 import os
 import sys
 import threading
@@ -22,7 +23,8 @@ class ThreadEngine:
 
     def ask(self, shards: Sequence[Shard], method: str, *arguments: Any) -> list[Any]:
         # A caller of the same priority takes a share itself, which saves a small swarm the hand-over.
-        calls, own = [getattr(shard.filters, method) for shard in shards], 1 if self._background else 0
+        calls = [getattr(shard.filters, method) for shard in shards]
+        own = math.ceil(len(calls) / self.workers) if self._background else 0
         pending = [self._pool.submit(call, *arguments) for call in calls[own:]]
         return [call(*arguments) for call in calls[:own]] + [future.result() for future in pending]
 

@@ -2,25 +2,27 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from swarm.core.feeding import feed
-from swarm.core.forecasting import LONGEST_HORIZON, project
+from swarm.core.forecasting import LONGEST_HORIZON, project, usual_paths
 from swarm.core.frozen import FrozenSwarm
 from swarm.core.scoring import DRAWS
 from swarm.core.warnings import warnings_for
 from swarm.engines.choice import EngineName, start_engine
 from swarm.engines.protocol import Engine
 from swarm.errors import InputError, require_whole
+from swarm.evaluation.accuracy import DECILES, accuracy
 from swarm.evaluation.calibration import calibration, pit_tests
-from swarm.filters.protocol import Steps
 from swarm.learning.task import Progress, quietly, require_variation
-from swarm.models.model import Model
+from swarm.numerics.arrays import Floats
 from swarm.numerics.random import generator
-from swarm.results.scores import Backtest, Scores
+from swarm.results.scores import SCORED_LEVELS, Backtest, Scores
 from swarm.series.observations import Observations
+from swarm.spec.fields import ModelChoice
 from swarm.spec.plan import Plan, plan_and_data
 
 USUAL_START = 250
@@ -28,7 +30,7 @@ USUAL_START = 250
 
 def backtest(
     values: Any,
-    model: str | type[Model] | None = None,
+    model: ModelChoice = None,
     *,
     start: int | None = None,
     horizon: int = 1,
@@ -41,7 +43,8 @@ def backtest(
 ) -> Backtest:
     """Score one-step forecasts of all but the first `start` modelled values: by default 250, or a quarter.
 
-    With `horizon`, the PIT tests are of forecasts that many steps ahead. `covariates` is a table of
+    With `horizon`, the PIT tests are of forecasts that many steps ahead, and MASE and WQL of all the
+    steps up to there. `covariates` is a table of
     named columns. The other keywords are the fields of the spec.
     """
     plan, data = plan_and_data(values, times, covariates, {"model": model, **spec})
@@ -57,8 +60,8 @@ def backtest_plan(
     horizon: int = 1,
     progress: Progress = quietly,
 ) -> Backtest:
-    swarm = FrozenSwarm.start(plan, engine)
-    batch = swarm.series.check(data)
+    swarm = FrozenSwarm.start(replace(plan, scored_levels=(*SCORED_LEVELS, *DECILES)), engine)
+    whole = batch = swarm.series.check(data)
     count = len(batch)
     start = min(USUAL_START, count // 4) if start is None else start
     require_whole("start", start, 0, 10**15)
@@ -70,15 +73,22 @@ def backtest_plan(
     require_variation(batch.steps.values)
 
     def report(activity: str, part: float) -> None:
-        progress(activity, (piece.first_row + part * len(piece.sent)) / len(data))
+        progress(activity, (piece.first_row + part * len(piece.sent)) / len(whole.sent))
 
     piece, batch = batch.split(start)
     swarm, _ = feed(swarm, piece, learn=True, progress=report)
-    parts, distant_pits = [], []
+    parts, distant_pits, deciles = [], [], []
     while len(batch):
         piece, batch = batch.split(horizon if horizon > 1 else count)
-        if len(piece) == horizon > 1 and not np.isnan(piece.steps.values[-1]):
-            distant_pits.append(_distant_pit(swarm, piece.steps))
+        if horizon > 1 and len(piece):
+            paths = project(
+                swarm,
+                piece.steps._replace(values=np.full(len(piece), np.nan)),
+                min(DRAWS // 2, usual_paths(swarm)),
+            ).paths[0]
+            deciles.append(np.quantile(paths, DECILES, axis=1, method="inverted_cdf").T)
+            if len(piece) == horizon and not np.isnan(value := piece.steps.values[-1]):
+                distant_pits.append(_distant_pit(swarm, paths[-1], value))
         swarm, scores = feed(swarm, piece, learn=True, scored=True, progress=report)
         parts.append(scores)
 
@@ -86,27 +96,30 @@ def backtest_plan(
     summary = calibration(scores.pit, scores.log_score, scores.crps)
     if horizon > 1:
         summary["pit"] = pit_tests(np.array(distant_pits), horizon)
-    times = None if data.times is None else data.times[scores.row]
+    usual, one_step = np.hsplit(scores.quantiles, [len(SCORED_LEVELS)])
+    season = _main_season(swarm, start)
+    summary |= accuracy(whole.steps.values, start, np.concatenate(deciles or [one_step]), horizon, season)
     return Backtest(
         plan.model_name,
         start,
         **summary,
         warnings=[*_of_hindsight(swarm, start), *warnings_for(swarm)],
-        _scores=scores,
-        _times=times,
+        _scores=scores._replace(quantiles=usual),
+        _times=swarm.series.times_of(whole.steps.part(start)),
     )
 
 
 def _of_hindsight(swarm: FrozenSwarm, start: int) -> Iterator[str]:
     if (draws := swarm.plan.spec.draws) is None:
         return
-    if (seen := min(swarm.members.generation.has_seen, swarm.series.steps)) > start:
+    if (seen := min(swarm.mixture[0].generation.has_seen, swarm.series.steps)) > start:
         yield (
             f"The draws have seen {seen - start} of the scored observations, so the scores are too good. "
             f"Fit them to the first {start} alone, or start after all that they have seen."
         )
     elif (
-        "observations" not in draws.model_fields_set or swarm.members.generation.has_seen < draws.observations
+        "observations" not in draws.model_fields_set
+        or swarm.mixture[0].generation.has_seen < draws.observations
     ):
         yield (
             "If the draws were fitted to any of the values that are scored, the scores are too good. "
@@ -114,9 +127,18 @@ def _of_hindsight(swarm: FrozenSwarm, start: int) -> Iterator[str]:
         )
 
 
-def _distant_pit(swarm: FrozenSwarm, steps: Steps) -> float:
+def _main_season(swarm: FrozenSwarm, start: int) -> int:
+    """From the data and the spec alone, so that all models of a series are measured alike."""
+    seasons = [] if swarm.plan.spec.transform == "log-return" else swarm.plan.findings(swarm.series).seasons
+    lengths = [
+        round(season.length)
+        for season in seasons
+        if season.cycle not in ("minute", "hour") or len(seasons) == 1
+    ]
+    return next((length for length in lengths if length < start), 1)
+
+
+def _distant_pit(swarm: FrozenSwarm, draws: Floats, value: float) -> float:
     """The value's rank among simulated ones, with ties broken at random."""
-    ahead, value = steps._replace(values=np.full(len(steps.values), np.nan)), steps.values[-1]
-    draws = project(swarm, ahead, DRAWS // 2).paths[0, -1]
     jitter = generator(swarm.plan.spec.seed, "distant pit", swarm.series.steps).random()
     return float(((draws < value).sum() + jitter * ((draws == value).sum() + 1)) / (len(draws) + 1))

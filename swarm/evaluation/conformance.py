@@ -12,7 +12,7 @@ from swarm.compiler.expression import Place, nodes_of
 from swarm.compiler.inputs import VALUE, TracedNoise
 from swarm.compiler.linearity import Structure
 from swarm.compiler.tracing import TracedModel, trace_with_enough_covariates
-from swarm.errors import ModelError
+from swarm.errors import InputError, ModelError
 from swarm.evaluation.agreement import SIGMAS, Probe, disagreement
 from swarm.filters.choice import in_words, why_not_exact
 from swarm.filters.particle.filters import ParticleFactory
@@ -24,6 +24,8 @@ from swarm.models.model import Model, vector_name
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import derive_key, generator
 from swarm.spec.fields import parse_spec
+from swarm.spec.mixing import adapts, parts_of
+from swarm.spec.model_plan import ModelPlan
 from swarm.spec.plan import Plan
 from swarm.spec.validity import TRIALS
 
@@ -89,10 +91,14 @@ def check_model(
     The checks are made at a θ near the middle of the priors, on a short series from the model itself.
     """
     resolved = parse_spec({"model": model, "source": "prior"}).model
+    if adapts(resolved) or len(parts_of(resolved)) > 1:
+        raise InputError("Only a single model that is written in the model language can be checked.")
     findings, warnings, method, reason = [], [], None, None
     try:
         names = list(trace_with_enough_covariates(resolved).covariates if covariates is None else covariates)
-        plan = Plan.of(parse_spec({"model": resolved, "priors": priors, "covariates": names, "seed": seed}))
+        plan = Plan.of(
+            parse_spec({"model": resolved, "priors": priors, "covariates": names, "seed": seed})
+        ).single
         warnings, method = plan.warnings, plan.spec.method
         reason = why_not_exact(Structure(TracedModel(resolved, names)))
         for finding in _findings(plan):
@@ -104,7 +110,7 @@ def check_model(
     )
 
 
-def _findings(plan: Plan) -> Iterator[Finding]:
+def _findings(plan: ModelPlan) -> Iterator[Finding]:
     rng, key = generator(plan.spec.seed, "check"), derive_key(plan.spec.seed, "check")
     steps = Steps.unseen(rng.standard_normal((STEPS, plan.outline.covariates)))
     space = plan.space(steps)
@@ -184,7 +190,7 @@ def _negligible(gaps: Floats) -> bool:
     return bool(np.mean(np.abs(gaps) < 1e-3) > 0.99)
 
 
-def _likelihoods(plan: Plan, model: TracedModel, theta: Floats, steps: Steps) -> Iterator[Finding]:
+def _likelihoods(plan: ModelPlan, model: TracedModel, theta: Floats, steps: Steps) -> Iterator[Finding]:
     """Every method estimates the same likelihood, unless its proposal misses part of the state's range."""
     spec = plan.spec
 

@@ -12,15 +12,16 @@ from swarm.engines.choice import EngineName, start_engine
 from swarm.engines.protocol import Engine
 from swarm.errors import InputError
 from swarm.learning.task import Progress, quietly
-from swarm.models.model import Model
 from swarm.results.states import States
 from swarm.series.observations import Observations
+from swarm.series.window import RecentSeries
+from swarm.spec.fields import ModelChoice
 from swarm.spec.plan import Plan, plan_and_data
 
 
 def states(
     data: Any,
-    model: str | type[Model] | None = None,
+    model: ModelChoice = None,
     smoothed: bool = True,
     *,
     times: Any = None,
@@ -42,13 +43,15 @@ def states(
 def states_of_plan(
     plan: Plan, data: Observations, engine: Engine, smoothed: bool = True, progress: Progress = quietly
 ) -> States:
-    whole = plan.spec.refresh.model_copy(update={"window": max(len(data), plan.spec.refresh.window)})
-    swarm = FrozenSwarm.start(replace(plan, spec=plan.spec.model_copy(update={"refresh": whole})), engine)
-    if not len(batch := swarm.series.check(data)):
+    if not len(batch := RecentSeries.empty(plan.rules).check(data)):
         raise InputError("The series has no modelled value, so there is no state to show.")
-    if plan.learns and enough_to_learn(len(batch), batch.changes[-1]):
+    whole = plan.spec.refresh.model_copy(update={"window": max(len(batch), plan.spec.refresh.window)})
+    swarm = FrozenSwarm.start(replace(plan, spec=plan.spec.model_copy(update={"refresh": whole})), engine)
+    swarm.mixture.components()  # so that a mixture with none in common is refused before the work
+    if plan.adapts or (
+        all(model.learns for model in plan.models) and enough_to_learn(len(batch), batch.changes[-1])
+    ):
         swarm = replace(swarm, series=swarm.series.extended(batch)).refreshed(engine, progress)
     else:
-        swarm, _ = feed(swarm, batch, learn=False, progress=progress)
-    found = past_states(swarm, len(batch), bool(smoothed), progress=progress)
-    return replace(found, _times=None if data.times is None else data.times[batch.rows])
+        swarm, _ = feed(swarm, batch, learn=plan.learns, progress=progress)
+    return past_states(swarm, len(batch), bool(smoothed), progress=progress)

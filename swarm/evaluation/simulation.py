@@ -11,6 +11,8 @@ from swarm.learning.proposal import sobol_normals
 from swarm.models.model import Model
 from swarm.numerics.random import derive_key, generator
 from swarm.series.window import RecentSeries
+from swarm.spec.fields import parse_spec
+from swarm.spec.mixing import adapts
 from swarm.spec.plan import plan_and_data
 
 if TYPE_CHECKING:
@@ -34,11 +36,13 @@ def simulate(
     import pandas as pd
 
     require_whole("length", length, 1, 10**8)
-    spec = {"model": model, "priors": priors, "seed": seed, "method": "bootstrap"}
-    plan, data = plan_and_data(np.full(length, np.nan), times, covariates, spec, filtered=False)
+    spec: dict[str, Any] = {"model": model, "priors": priors, "seed": seed, "gaps": "ignore"}
+    spec["method"] = None if adapts(parse_spec({"model": model}).model) else "bootstrap"
+    whole, data = plan_and_data(np.full(length, np.nan), times, covariates, spec, filtered=False)
+    plan = whole.single
     for warning in plan.warnings:
         warnings.warn(warning, stacklevel=2)
-    steps = RecentSeries.empty(plan.rules).check(data).steps
+    steps = RecentSeries.empty(whole.rules).check(data).steps
     space, rng = plan.space(steps), generator(seed, "simulate", "theta")
     while not plan.validity.allows(theta := space.from_normal(sobol_normals(1, len(space.free), rng)))[0]:
         pass

@@ -25,6 +25,7 @@ NOISE, STARVED = range(2)
 DRAWS_IN_A_GROUP = 8  # draws from a prediction are asked for in whole groups
 INDEPENDENT_RUNS = 8  # relatives lie side by side in a sample, so runs of neighbours are roughly independent
 STEPS_AT_ONCE = 1024
+NO_TIME = -(2**63)
 
 
 class Steps(NamedTuple):
@@ -33,19 +34,19 @@ class Steps(NamedTuple):
     values: Floats  # NaN where missing
     covariates: Floats  # steps × covariates
     elapsed: Floats  # the time since the step before
+    ticks: Integers  # as `Times` counts them, or NO_TIME
 
     @classmethod
     def evenly(cls, values: Floats, covariates: Floats | None = None) -> Self:
-        return cls(
-            values, np.empty((len(values), 0)) if covariates is None else covariates, np.ones(len(values))
-        )
+        covariates = np.empty((len(values), 0)) if covariates is None else covariates
+        return cls(values, covariates, np.ones(len(values)), np.full(len(values), NO_TIME))
 
     @classmethod
     def unseen(cls, covariates: Floats) -> Self:
         return cls.evenly(np.full(len(covariates), np.nan), covariates)
 
     def part(self, start: int, stop: int | None = None) -> "Steps":
-        return Steps(*(array[start:stop] for array in self))
+        return Steps._make(array[start:stop] for array in self)
 
 
 class Start(NamedTuple):
@@ -69,9 +70,13 @@ class Report(NamedTuple):
     predictions: Floats  # filters × steps × 4: made before the observation was seen
     draws: Floats  # filters × steps × draws from that prediction; with none, nothing is predicted
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 class Projection(NamedTuple):
-    moments: Floats  # steps × filters × 4
+    moments: Floats | None  # steps × filters × 4; None if the paths are all there is to go by
     paths: Floats  # (the value, then any components of the state) × steps × paths
 
 
@@ -160,7 +165,7 @@ class FilterFactory(Protocol):
 
     @property
     def smoothing_lag(self) -> int | None:
-        """How many later values its smoother should be given. None for all, and then one path is exact."""
+        """How many later values its smoother should be given; None for all."""
 
     def bytes_per_filter(self, particles: int) -> int: ...
 

@@ -154,7 +154,7 @@ class Table:
 
 
 def open_table(source: Source, options: ReadOptions = _NO_OPTIONS) -> Table:
-    """Open a path, `-` (standard input), `example:eurusd` or `example:nile`. Bytes are the content."""
+    """Open a path, `-` (standard input), or an example such as `example:airline`. Bytes are the content."""
     return Table(read_frame(load(source), options), options)
 
 

@@ -17,7 +17,7 @@ from swarm.io.options import listed, option
 Source = str | Path | bytes
 
 MAX_BYTES = 100_000_000
-EXAMPLES = ("example:eurusd", "example:nile")
+EXAMPLES = ("example:airline", "example:bikes", "example:eurusd", "example:nile")
 
 _BYTE_ORDER_MARKS = {  # UTF-32's come first, because one of them starts with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",

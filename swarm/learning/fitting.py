@@ -18,13 +18,13 @@ from swarm.learning.modes import another_mode
 from swarm.learning.pmmh import Chains, optimal_particles, run_chains
 from swarm.learning.strain import STARVING, probed_starvation
 from swarm.learning.task import LearningTask, Progress, quietly, require_variation
-from swarm.models.model import Model
 from swarm.numerics.arrays import Floats
 from swarm.numerics.weighted import effective_size, log_sum_exp, normalise
 from swarm.results.plain import plain
 from swarm.results.posterior import OPENING, Posterior, summarise_parameters
 from swarm.series.observations import Observations
 from swarm.series.window import RecentSeries
+from swarm.spec.fields import ModelChoice
 from swarm.spec.plan import Plan, plan_and_data
 
 Sampler: TypeAlias = Literal["importance", "pmmh"]
@@ -38,7 +38,7 @@ MIXED = 1.05
 
 def fit(
     values: Any,
-    model: str | type[Model] | None = None,
+    model: ModelChoice = None,
     *,
     sampler: Sampler = "importance",
     chains: int = CHAINS,
@@ -75,14 +75,18 @@ def fit_plan(
         )
     require_whole("chains", chains, 1, 10_000)
     require_whole("iterations", iterations, 8, 10**7)
-    if not plan.free_names:
+    if not plan.single.free_names:
         raise InputError(
             f"Every parameter of {plan.model_name} is fixed. Give one a prior, to have something to learn."
         )
-    steps = RecentSeries.empty(plan.rules).check(data).steps
+    series = RecentSeries.empty(plan.rules)
+    steps = (batch := series.check(data)).steps
     require_variation(steps.values)
-    labels = plan.spec.seed, "fit", len(steps.values)
-    task = LearningTask(engine, plan, plan.space(steps), steps, BEGINNING, labels, progress)
+    ((model, _),), labels = (
+        plan.chosen_for(series.extended(batch)),
+        (plan.spec.seed, "fit", len(steps.values)),
+    )
+    task = LearningTask(engine, model, model.space(steps), steps, BEGINNING, labels, progress)
     return _by_importance(task) if sampler == "importance" else _by_pmmh(task, chains, iterations)
 
 

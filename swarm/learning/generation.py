@@ -46,9 +46,8 @@ def log_evidence_error(terms: Floats, own_variances: Floats | float = 0.0) -> fl
     own = float(weighted_sum(weights**2, np.asarray(own_variances)))
     if count < 2 or (terms == terms[0]).all():
         return math.sqrt(own)
-    logs = np.array(
-        [log_sum_exp(block) - math.log(len(block)) for block in (terms[b::count] for b in range(count))]
-    )
+    blocks = np.concatenate([terms, np.full(-len(terms) % count, -np.inf)]).reshape(-1, count).T
+    logs = log_sum_exp(blocks) - np.log((len(terms) - np.arange(count) - 1) // count + 1)
     spreads = np.var(count * normalise(logs), ddof=1), logs[np.isfinite(logs)].clip(min=-1e100).var()
     return math.sqrt(max(max(spreads) / count, own))
 
@@ -57,7 +56,9 @@ def from_prior(task: LearningTask) -> Generation:
     """Draw from ρ and weigh by dπ/dρ. ρ is π for what the spec's `proposal` leaves out."""
     pi, proposal, count = task.space, task.plan.proposal, task.plan.spec.filters
     rho = ParameterSpace({**pi.entries, **proposal})
-    theta = rho.from_normal(sobol_normals(count, len(rho.free), task.generator()))
+    # A family's prior is only a stopgap, and spreading its draws evenly would take most of a swarm's start.
+    rng, size = task.generator(), (count, len(rho.free))
+    theta = rho.from_normal(rng.standard_normal(size) if task.plan.setting else sobol_normals(*size, rng))
     log_ratio = np.zeros(count)
     for name in proposal:
         with np.errstate(invalid="ignore"):

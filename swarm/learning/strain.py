@@ -7,7 +7,7 @@ import numpy as np
 from swarm.filters.protocol import STARVED
 from swarm.learning.task import TARGET_VARIANCE, LearningTask
 from swarm.numerics.arrays import Floats
-from swarm.spec.plan import Plan
+from swarm.spec.model_plan import ModelPlan
 
 STARVING = "The filters starve"
 
@@ -16,7 +16,7 @@ TOO_NOISY = 9.0  # a variance of the log likelihood at which one filter in thous
 PROBES = 16
 
 
-def starvation(plan: Plan, particles: int, starved: float, variance: float) -> list[str]:
+def starvation(plan: ModelPlan, particles: int, starved: float, variance: float) -> list[str]:
     """`starved` is a filter's usual count of starved steps, and `variance` that of its log likelihood."""
     if not (starved >= MANY_STEPS or variance > TOO_NOISY):
         return []

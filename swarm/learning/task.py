@@ -14,7 +14,7 @@ from swarm.filters.protocol import Start, Steps
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import Key, derive_key, generator
 from swarm.series.window import RecentSeries
-from swarm.spec.plan import Plan
+from swarm.spec.model_plan import ModelPlan
 from swarm.spec.space import ParameterSpace
 
 # Told what is being done and how much of it is finished, from 0 to 1. Raising from it stops the work.
@@ -30,7 +30,7 @@ def quietly(activity: str, finished: float) -> None:
 @dataclass(frozen=True)
 class LearningTask:
     engine: Engine
-    plan: Plan
+    plan: ModelPlan
     space: ParameterSpace
     steps: Steps
     start: Start
@@ -38,13 +38,21 @@ class LearningTask:
     progress: Progress = quietly
 
     @classmethod
-    def over_window(cls, engine: Engine, plan: Plan, series: RecentSeries, purpose: str) -> Self:
-        first = series.window_start
+    def over_window(
+        cls, engine: Engine, plan: ModelPlan, series: RecentSeries, purpose: str, least: int = 0
+    ) -> Self:
+        """A family goes back only as far as its setting says, or over the `least` latest steps."""
+        first, labels = series.window_start, (plan.spec.seed, purpose, series.steps)
+        if plan.setting:
+            time = max(first, min(plan.setting.first, series.steps - least))
+            return cls(
+                engine, plan, plan.space(series.window), series.window.part(time - first), Start(time), labels
+            )
         # A stream from an earlier release may have only late samples, which would leave too few steps.
         latest = first + plan.spec.refresh.window // 4
         time = min((step for step in series.state_samples if latest >= step >= first > 0), default=first)
-        start = Start(time, series.before_window, series.state_samples.get(time))
-        labels = plan.spec.seed, purpose, series.steps
+        sample = series.state_samples.get(time)
+        start = Start(time, series.before_window, None if sample is None else sample[plan.sample_rows])
         return cls(engine, plan, plan.space(series.window), series.window.part(time - first), start, labels)
 
     def key(self, *labels: int | str) -> Key:

@@ -1,5 +1,6 @@
 """A forecast, as users get it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,6 +21,7 @@ class Backdrop(NamedTuple):
     future_times: Times | None
     levels: tuple[float, ...]  # evenly around the median
     quantiles: Floats  # steps × levels
+    seasons: Sequence[float] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,11 @@ class Forecast(Result):
     _backdrop: Backdrop = field(repr=False)
     log_evidence_error: float | None = None
     """Its Monte Carlo standard error; 0 where it is exact."""
+    seasons: list[float] = field(default_factory=list)
+    """The lengths in use, in steps."""
+    members: list[dict[str, Any]] = field(default_factory=list)
+    """Each `model` of the mixture, with its `weight`."""
+    _findings: str | None = field(repr=False, default=None)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each step. Nested fields become columns such as `cumulative.value_at_risk.0.01`."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,20 @@ import numpy as np
 
 def plain(value: Any) -> Any:
     """A copy that JSON can hold: Python's own types, and None for what is infinite or undefined."""
+    if isinstance(value, float):  # first, as most are
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return plain(value.item()) if isinstance(value, np.generic) else value
+
+
+_name_of = lru_cache(1024)(np.format_float_positional)
 
 
 def by_level(levels: Any, values: Any) -> dict[str, Any]:
-    return {np.format_float_positional(level): value for level, value in zip(levels, values, strict=True)}
+    return {_name_of(level): value for level, value in zip(levels, values, strict=True)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,6 +49,12 @@ class Backtest(Result):
     warnings: list[str]
     _scores: Scores = field(repr=False)
     _times: Times | None = field(repr=False)
+    mase: float | None = None
+    """The median's mean absolute error, over that of the seasonal naive forecast before `start`."""
+    wql: float | None = None
+    """Twice the pinball loss of the deciles, over the sum of the values' sizes."""
+    seasonal_naive: dict[str, Any] = field(default_factory=dict)
+    """The `mase` and `wql` of repeating the last cycle, and its `season`."""
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each observation after `start`, with the one-step forecast that was made before it."""

@@ -143,6 +143,11 @@ def check_size(values: Floats, rows: Integers | None = None) -> None:
     _refuse(np.abs(values) > LARGEST, lambda i: f"{values[i]:g} is too large; the limit is {LARGEST:g}", rows)
 
 
+def check_bounds(values: Floats, rows: Integers, low: float, high: float) -> None:
+    _refuse(values < low, lambda i: f"{values[i]:.15g} is below the lower of the bounds, {low:.15g}", rows)
+    _refuse(values > high, lambda i: f"{values[i]:.15g} is above the upper of the bounds, {high:.15g}", rows)
+
+
 def check_prices(prices: Floats) -> None:
     _refuse(
         prices <= 0,

@@ -8,19 +8,21 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from swarm.errors import InputError
-from swarm.filters.protocol import Steps
+from swarm.filters.protocol import NO_TIME, Steps
 from swarm.models.distributions.base import Support
-from swarm.numerics.arrays import Floats, Integers
+from swarm.numerics.arrays import Floats, Integers, Mask
 from swarm.series.calendars import RECENT, next_times
+from swarm.series.gaps import REMEMBERED, Gaps, absent_times
 from swarm.series.observations import (
     Observations,
+    check_bounds,
     check_covariates,
     check_order,
     check_prices,
     check_size,
     check_support,
 )
-from swarm.series.times import Times
+from swarm.series.times import DAY, LATEST_TICK, Times
 
 Transform: TypeAlias = Literal["none", "log-return", "difference"]
 
@@ -29,24 +31,28 @@ class SeriesRules(NamedTuple):
     """What a spec and its model ask of a series."""
 
     model: str
-    support: Support
+    supports: dict[str, Support]  # by model
     transform: Transform
     covariates: list[str]
     zero_run: int | None
     window: int
     lags: int
     reads_elapsed: bool = False
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    gaps: Gaps = "ignore"
 
 
 @dataclass(frozen=True, eq=False)
 class CheckedBatch:
     """Rows that have been checked and transformed. A first price or a missing price makes no step."""
 
-    sent: Observations
+    sent: Observations  # with a row put in for each absent time, if gaps are filled
+    is_given: Mask  # false for those
     first_row: int  # of the whole batch, if this is a part of one
     # The rest have one entry for each step.
     steps: Steps  # what the filters see: a stale zero is missing
     rows: Integers  # the row of the whole batch that it came from
+    positions: Integers  # the same, among the rows that were given; for an absent time, the next of those
     values: Floats  # as modelled
     changes: Integers  # the series' count of changes so far
     zero_runs: Integers  # how many exact zeros in a row end here
@@ -63,8 +69,9 @@ class CheckedBatch:
 
     def _part(self, row: int, end_row: int | None, step: int, end_step: int | None) -> "CheckedBatch":
         sent, steps = self.sent[row:end_row], self.steps.part(step, end_step)
-        columns: list[Any] = [self.rows, self.values, self.changes, self.zero_runs]
-        return CheckedBatch(sent, self.first_row + row, steps, *(column[step:end_step] for column in columns))
+        columns: list[Any] = [self.rows, self.positions, self.values, self.changes, self.zero_runs]
+        own = (column[step:end_step] for column in columns)
+        return CheckedBatch(sent, self.is_given[row:end_row], self.first_row + row, steps, *own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +92,9 @@ class RecentSeries:
     zeros: int = 0  # the length of the present run of exact zeros
     stale: int = 0  # zeros that counted as missing
     last_stale: int = 0  # the step count at the latest of those
+    given_times: Times | None = None  # if gaps are filled: the latest that rows came with, since any had none
+    given_count: int = 0  # of all those
+    absent: int = 0  # times that were filled in
 
     @classmethod
     def empty(cls, rules: SeriesRules) -> Self:
@@ -102,7 +112,7 @@ class RecentSeries:
         if not self.dated or self.times is None or self.latest is None:
             return None
         skipped = RECENT if self.latest.ticks[0] > self.times.ticks[-1] else 0  # past any missing prices
-        future = next_times(self.times, steps + skipped)
+        future = next_times(self.given_times or self.times, steps + skipped, self.rules.gaps != "ignore")
         if future is None:
             return None
         future = future[future.ticks > self.latest.ticks[0]][:steps]
@@ -120,31 +130,68 @@ class RecentSeries:
         if new.times is not None and len(new):
             known = self.latest is not None
             check_order(new.times if self.latest is None else self.latest.join(new.times), known)
+        new, is_given = self._with_absent_rows(new)
         rows, values = self._transformed(new.values)
-        check_size(values, rows)
-        check_covariates(covariates := new.covariates[rows], rules.covariates, rows)
+        positions = (is_given.cumsum() - is_given)[rows]
+        check_size(values, positions)
+        check_bounds(values, positions, *rules.bounds)
+        check_covariates(covariates := new.covariates[rows], rules.covariates, positions)
 
         zero_runs = self.zeros + np.cumsum(values == 0)
         zero_runs -= np.maximum.accumulate(np.where(np.abs(values) > 0, zero_runs, 0))
         seen = np.where(zero_runs > (math.inf if rules.zero_run is None else rules.zero_run), np.nan, values)
-        check_support(seen, rows, rules.support, rules.model)
+        for model, support in rules.supports.items():
+            check_support(seen, positions, support, model)
 
         observed = ~np.isnan(seen)
         changed = np.zeros(len(seen), np.int64)
         changed[observed] = np.diff(seen[observed], prepend=self.last_observed) != 0
         changes = self.changes + np.cumsum(changed)
-        steps = Steps(seen, covariates, self._elapsed(new, rows))
-        return CheckedBatch(new, 0, steps, rows, values, changes, zero_runs)
+        ticks = np.full(len(rows), NO_TIME) if new.times is None else new.times.ticks[rows]
+        steps = Steps(seen, covariates, self._elapsed(new, rows), ticks)
+        return CheckedBatch(new, is_given, 0, steps, rows, positions, values, changes, zero_runs)
+
+    def _with_absent_rows(self, new: Observations) -> tuple[Observations, Mask]:
+        """Also which rows were given. One that is put in takes the covariates of the next."""
+        if not self._fills_gaps or new.times is None or not len(new):
+            return new, np.ones(len(new), bool)
+        times = new.times if self.given_times is None else self.given_times.join(new.times)
+        absent = absent_times(times, len(times) - len(new), self.given_count)
+        places = new.times.ticks.searchsorted(absent)
+        filled = Observations(
+            np.insert(new.values, places, 0.0 if self.rules.gaps == "zero" else np.nan),
+            Times(np.insert(new.times.ticks, places, absent), times.kind if len(absent) else new.times.kind),
+            np.insert(new.covariates, places, new.covariates[places], axis=0),
+        )
+        return filled, np.insert(np.ones(len(new), bool), places, False)
+
+    @property
+    def _fills_gaps(self) -> bool:
+        """Under a transform a missing row would make no step."""
+        return self.rules.gaps != "ignore" and self.rules.transform == "none"
+
+    def label(self, tick: int) -> str | None:
+        return (
+            None
+            if tick == NO_TIME or self.times is None
+            else Times(np.array([tick]), self.times.kind).labels()[0]
+        )
+
+    def times_of(self, steps: Steps) -> Times | None:
+        """None unless each of them has one."""
+        is_dated = self.times is not None and len(steps.ticks) and (steps.ticks != NO_TIME).all()
+        return Times(steps.ticks, self.times.kind) if is_dated and self.times else None
 
     def extended(self, batch: CheckedBatch) -> Self:
         seen, length, counted = batch.steps.values, self.rules.window, self._counted(batch.sent.values)
-        window = Steps(*map(np.concatenate, zip(self.window, batch.steps, strict=True)))
+        window = Steps._make(map(np.concatenate, zip(self.window, batch.steps, strict=True)))
         stale = np.isnan(seen) & (batch.values == 0)
         return replace(
-            self._with_times(batch.sent.times, counted),
-            window=Steps(*map(np.array, window.part(-length))),
+            self._with_times(batch.sent.times, counted)._with_given_times(batch),
+            window=Steps._make(map(np.array, window.part(-length))),
             levels=np.concatenate([self.levels, batch.sent.values[counted[-RECENT:]]])[-RECENT:],
-            received=self.received + len(batch.sent),
+            received=self.received + int(batch.is_given.sum()),
+            absent=self.absent + int((~batch.is_given).sum()),
             steps=self.steps + len(batch),
             observed=self.observed + int(np.isfinite(seen).sum()),
             changes=_last(batch.changes, self.changes),
@@ -184,10 +231,18 @@ class RecentSeries:
 
     def steps_ahead(self, covariates: Floats, times: Times | None) -> Steps:
         """The steps that a forecast covers, at these times if they are known."""
-        elapsed = np.full(len(covariates), self._usual_spacing)
-        if times is not None and self.times is not None:
-            elapsed = self.times[-1:].join(times).gaps()
-        return Steps.unseen(covariates)._replace(elapsed=elapsed)
+        ahead = Steps.unseen(covariates)._replace(elapsed=np.full(len(covariates), self._usual_spacing))
+        if self.times is None or len(self.times) < 1:
+            return ahead
+        if times is not None:
+            return ahead._replace(elapsed=self.times[-1:].join(times).gaps(), ticks=times.ticks)
+        if self.times.kind == "number":
+            return ahead
+        # A season that follows the clock needs some time for each step.
+        days = (self.times.gaps().mean() if len(self.times) > 1 else 1) * np.arange(1, len(covariates) + 1)
+        return ahead._replace(
+            ticks=np.minimum(self.times.ticks[-1] + days * DAY, LATEST_TICK).astype(np.int64)
+        )
 
     def _counted(self, sent: Floats) -> Integers:
         """The rows that count. Under a transform a missing one is skipped, and the next change spans it."""
@@ -210,6 +265,15 @@ class RecentSeries:
         recent = times[counted[-RECENT:]]
         joined = recent if self.times is None else self.times.join(recent)
         return replace(self, times=joined[-RECENT:], latest=times[-1:], dated=self.dated + len(counted))
+
+    def _with_given_times(self, batch: CheckedBatch) -> Self:
+        if not (self._fills_gaps and batch.is_given.any()):
+            return self
+        if batch.sent.times is None:
+            return replace(self, given_times=None, given_count=0)
+        given = batch.sent.times[batch.is_given]
+        times = given if self.given_times is None else self.given_times.join(given)
+        return replace(self, given_times=times[-REMEMBERED:], given_count=self.given_count + len(given))
 
 
 def _last(values: np.ndarray, otherwise: Any) -> Any:

@@ -1,6 +1,6 @@
 """The spec: everything that describes a swarm."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from operator import not_
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -13,6 +13,7 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     ValidationError,
+    ValidationInfo,
     WithJsonSchema,
     model_validator,
 )
@@ -20,12 +21,18 @@ from pydantic import (
 from swarm.errors import InputError, suggestion
 from swarm.filters.choice import Method
 from swarm.filters.particle.resampling import MOST_PARTICLES, Scheme
+from swarm.filters.seasonal.holidays import checked_region
+from swarm.models.builtin.seasonal import MOST_SEASONS, Auto
+from swarm.models.builtin.volatility import Returns
 from swarm.models.distributions.base import Distribution
 from swarm.models.model import Model, default_parameters, traits_of, vector_name
 from swarm.models.priors import Prior
 from swarm.results.posterior import OPENING, Posterior
+from swarm.series.gaps import Gaps
+from swarm.series.observations import LARGEST
 from swarm.series.window import Transform
 from swarm.spec.lookup import find_model
+from swarm.spec.mixing import adapts, mixed, parts_of
 
 ThetaSource: TypeAlias = Literal["posterior", "prior", "draws"]
 Weighting: TypeAlias = Literal["fixed", "likelihood"]
@@ -33,6 +40,10 @@ Weighting: TypeAlias = Literal["fixed", "likelihood"]
 FILTERS = 512
 PARTICLES = 256
 MOST_FILTERS_FOR_DRAWS = 2048
+FILTERS_OF_A_FAMILY = 32
+LONGEST_SEASON = 1e6
+
+ModelChoice: TypeAlias = str | type[Model] | Sequence[str | type[Model]] | None
 
 
 def _as_model(value: Any) -> type[Model]:
@@ -40,7 +51,9 @@ def _as_model(value: Any) -> type[Model]:
         return find_model(value)
     if isinstance(value, type) and issubclass(value, Model):
         return value
-    raise InputError("give a model's name or, in Python, a subclass of Model")
+    if isinstance(value, list | tuple):
+        return mixed(list(map(_as_model, value)))
+    raise InputError("give a model's name or, in Python, a subclass of Model; or a list of those")
 
 
 def _as_prior_text(value: Any) -> Any:
@@ -63,6 +76,42 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
+def _as_season(value: Any) -> Any:
+    if isinstance(value, str) and value in ("auto", "none"):
+        return value
+    entries = (
+        value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
+    )
+    try:
+        lengths = sorted({float(_not_a_flag(entry)) for entry in entries})
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("give auto, none, or lengths in steps, such as 12 or 24,168") from None
+    if not 0 < len(lengths) <= MOST_SEASONS or not all(2 <= length <= LONGEST_SEASON for length in lengths):
+        raise InputError(f"give from 1 to {MOST_SEASONS} lengths, each from 2 to {LONGEST_SEASON:,.0f} steps")
+    return lengths
+
+
+def _as_bounds(value: Any) -> Any:
+    if value is None:
+        return None
+    try:
+        low, high = (
+            None
+            if entry is None or str(entry).strip().lower() in ("", "null", "none", side)
+            else float(_not_a_flag(entry))
+            for entry, side in zip(
+                value.split(",") if isinstance(value, str) else value, ("-inf", "inf"), strict=True
+            )
+        )
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("give a lower and an upper bound, such as 0,100. Either may be left empty") from None
+    if not all(bound is None or abs(bound) <= LARGEST for bound in (low, high)):
+        raise InputError(f"a bound has to be a number, and at most {LARGEST:g} in size")
+    if low is not None and high is not None and low >= high:
+        raise InputError(f"the lower bound, {low:g}, is not below the upper, {high:g}")
+    return None if low is high is None else [low, high]
+
+
 def _distinct(names: list[str]) -> list[str]:
     if len(set(names)) < len(names):
         raise InputError("a name is repeated")
@@ -73,7 +122,7 @@ ModelClass = Annotated[
     type[Model],
     PlainValidator(_as_model),
     PlainSerializer(lambda model: traits_of(model).name, return_type=str),
-    WithJsonSchema({"type": "string", "examples": ["sv"]}),
+    WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}, "examples": ["sv"]}),
 ]
 PriorTexts = Annotated[float | str | list[float | str], BeforeValidator(_as_prior_texts)]
 _NUMBER = BeforeValidator(_not_a_flag)
@@ -151,9 +200,15 @@ def by_entry(given: Mapping[str, Any], parameters: Collection[str]) -> dict[str,
     return entries
 
 
+def _adapts(spec: Mapping[str, Any]) -> bool:
+    return "model" in spec and adapts(spec["model"])
+
+
 def _default_weighting(spec: dict[str, Any]) -> Weighting:
     if "model" not in spec or spec.get("source") != "posterior":
         return "fixed"
+    if _adapts(spec) or len(parts_of(spec["model"])) > 1:
+        return "likelihood"
     chosen = spec.get("priors", {})
     defaults = default_parameters(spec["model"], spec.get("covariates", []))
     given = by_entry(chosen, defaults)
@@ -164,21 +219,40 @@ def _default_weighting(spec: dict[str, Any]) -> Weighting:
 
 
 def _default_filters(spec: dict[str, Any]) -> int:
-    return min(len(spec["draws"]), MOST_FILTERS_FOR_DRAWS) if spec.get("draws") else FILTERS
+    if spec.get("draws"):
+        return min(len(spec["draws"]), MOST_FILTERS_FOR_DRAWS)
+    return FILTERS_OF_A_FAMILY if _adapts(spec) and all(map(adapts, parts_of(spec["model"]))) else FILTERS
 
 
 def _default_particles(spec: dict[str, Any]) -> int:
     """A handful of draws still make a swarm of the usual size."""
-    return max(PARTICLES, FILTERS * PARTICLES // _default_filters(spec))
+    return max(PARTICLES, FILTERS * PARTICLES // _default_filters(spec)) if spec.get("draws") else PARTICLES
+
+
+def _with_family_defaults(refresh: Refresh, info: ValidationInfo) -> Refresh:
+    """The families keep a schedule of their own, and need a window that holds several long seasons."""
+    own = {"every": None, "below": 0.0, "window": 2**15} if _adapts(info.data) else {}
+    given = refresh.model_dump(exclude_unset=True)
+    return Refresh.model_construct(set(given), **own | given)
 
 
 class Spec(_Strict):
     """Describes a swarm. Once validated, every default is filled in."""
 
-    model: ModelClass = Field(default_factory=lambda: find_model("returns"))
-    """The model's name. Required, except that `log-return` defaults it to `returns`."""
     transform: Transform = "none"
     """With `log-return` the values are prices; with `difference` their changes are modelled."""
+    model: ModelClass = Field(
+        default_factory=lambda spec: Returns if spec.get("transform") == "log-return" else Auto
+    )
+    """By default `auto`, or with `log-return`, `returns`. A list, or names joined by +, is a mixture."""
+    season: Annotated[Literal["auto", "none"] | list[float], BeforeValidator(_as_season)] = "auto"
+    """For `auto` and its families: the lengths of the seasons, in steps."""
+    bounds: Annotated[list[float | None] | None, BeforeValidator(_as_bounds)] = None
+    """[low, high], either of which may be null. No forecast leaves them, and a value outside is refused."""
+    gaps: Gaps = Field(default_factory=lambda spec: "missing" if _adapts(spec) else "ignore")
+    """What a time means that the calendar expects and the data lack."""
+    holidays: Annotated[str, AfterValidator(checked_region)] | None = None
+    """For `auto` and its families: a country or a region, such as `US` or `DE-BY`."""
     covariates: Annotated[list[Annotated[str, Field(min_length=1)]], AfterValidator(_distinct)] = []
     """The names of the covariates that come with every observation."""
     priors: dict[str, PriorTexts] = {}
@@ -191,7 +265,7 @@ class Spec(_Strict):
     weighting: Weighting = Field(default_factory=_default_weighting)
     """`fixed` weighs a filter by dπ/dρ alone, and `likelihood` also by how well it has forecast since."""
     filters: Annotated[int, Field(ge=1, le=2**24), _NUMBER] = Field(default_factory=_default_filters)
-    """How many θ's, each with a particle filter of its own."""
+    """How many θ's, each with a filter of its own. In a mixture, for each model."""
     particles: Annotated[int, Field(ge=1, le=MOST_PARTICLES // 4), _NUMBER] = Field(
         default_factory=_default_particles
     )
@@ -203,15 +277,19 @@ class Spec(_Strict):
     resampling: Scheme = "systematic"
     resample_below: Annotated[float, Field(ge=0, le=1), _NUMBER] = 0.5
     """Resample when the effective share of the particles falls under this: 0 never, 1 always."""
-    refresh: Refresh = Refresh()
+    refresh: Annotated[Refresh, AfterValidator(_with_family_defaults)] = Field(
+        Refresh(), validate_default=True
+    )
     seed: Annotated[int, Field(ge=0, lt=2**63), _NUMBER] = 0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if "model" not in self.model_fields_set and self.transform != "log-return":
-            raise InputError(
-                "Name a model (see `swarm models`), or for prices the transform log-return (--prices)."
-            )
+        if not adapts(self.model) and (self.holidays or isinstance(self.season, list)):
+            field, name = "holidays" if self.holidays else "season", traits_of(self.model).name
+            raise InputError(f"{field} is for auto and its families. The model {name} cannot use it.")
+        if self.transform != "none" and (self.bounds or self.gaps == "zero"):
+            field = "bounds" if self.bounds else "gaps 'zero'"
+            raise InputError(f"{field} cannot go with the transform {self.transform!r}, only with 'none'.")
         if (self.source == "draws") != (self.draws is not None):
             raise InputError("The source 'draws' and the field draws go together; only one of them is given.")
         if self.draws and self.proposal:

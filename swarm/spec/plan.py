@@ -1,279 +1,189 @@
-"""A spec, checked against its model and made ready to run."""
+"""A spec, made ready to run: its models, and what they ask of a series."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, cast
 
-import numpy as np
-
-from swarm.compiler.fingerprint import fingerprint
-from swarm.compiler.flaws import flaws_of, require_same_formulas, shared_distributions
-from swarm.compiler.linearity import Structure
-from swarm.compiler.requirements import Condition, condition, conditions_of, sign_of
-from swarm.compiler.tracing import TracedModel
-from swarm.errors import InputError, ModelError, suggestion
-from swarm.filters.choice import EXACT, Method, best_for_missing, best_method, make_factory
-from swarm.filters.protocol import FilterFactory, Outline, Steps
-from swarm.models.builtin.volatility import STALE_AFTER
-from swarm.models.distributions.base import Exactly
-from swarm.models.distributions.real import Normal
-from swarm.models.model import FOLLOWS_A_LEVEL, Parameter, declared_parameters, default_parameters, traits_of
-from swarm.models.operations import at
-from swarm.models.priors import Prior
-from swarm.numerics.arrays import Floats
-from swarm.numerics.random import Key, generator
+from swarm.errors import InputError, suggestion
+from swarm.models.builtin import FAMILIES
+from swarm.models.builtin.seasonal import Auto, Family
+from swarm.models.model import Model, Parameter, default_parameters, traits_of
 from swarm.results.scores import SCORED_LEVELS
 from swarm.series.observations import Observations
-from swarm.series.window import SeriesRules
-from swarm.spec.fields import Spec, by_entry, parse_spec
-from swarm.spec.forgetting import reverts, stays_near_its_start
-from swarm.spec.lookup import is_built_in
-from swarm.spec.space import DataScale, ParameterSpace
-from swarm.spec.validity import Validity
+from swarm.series.window import RecentSeries, SeriesRules
+from swarm.spec.choosing import Findings
+from swarm.spec.fields import FILTERS, FILTERS_OF_A_FAMILY, Spec, by_entry, parse_spec
+from swarm.spec.mixing import JOIN, adapts, parts_of
+from swarm.spec.model_plan import ModelPlan
 
-USUAL_LOG_RETURN = 0.01  # the scale of default priors before there are any data
 
-OFF_CENTRE = 0.25  # a covariate's range, as a share of its size
-
-TRIAL_THETAS, LONGEST_TRIAL = 64, 2000
-WIDE = 3.0  # times the priors' spread, since a posterior can reach what they seldom do
+class Chosen(NamedTuple):
+    plan: ModelPlan
+    share: float
 
 
 @dataclass(frozen=True)
 class Plan:
     spec: Spec
-    factory: FilterFactory
-    default_priors: Mapping[str, Parameter]  # as the model declares them
-    parameters: Mapping[str, Parameter]  # each entry of θ, with the spec's own priors in place
-    given: frozenset[str]  # the entries that have those
-    proposal: Mapping[str, Prior]
-    validity: Validity = field(default_factory=Validity)
-    reads_elapsed: bool = False
-    flaws: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-    best_method: Method = "bootstrap"
-    exact_for_missing: Method = "bootstrap"
+    models: tuple[ModelPlan, ...]  # as the spec names them, so `auto` is one
     scored_levels: tuple[float, ...] = SCORED_LEVELS
 
     @classmethod
-    def of(cls, spec: Spec) -> Self:
+    def of(cls, spec: Spec, filtered: bool = True) -> Self:
         """For a new swarm, which is refused if it has a flaw."""
-        plan = cls.despite_flaws(spec)
-        plan.refuse_flaws()
+        plan = cls.despite_flaws(spec, filtered=filtered)
+        for model in plan.models:
+            model.refuse_flaws()
         return plan
 
     @classmethod
     def despite_flaws(
-        cls, spec: Spec, default_priors: Mapping[str, Parameter] | None = None, filtered: bool = True
+        cls,
+        spec: Spec,
+        default_priors: Mapping[str, Mapping[str, Parameter]] | None = None,
+        filtered: bool = True,
     ) -> Self:
-        """What was stored has to open, with its own `default_priors`. Its flaws become warnings."""
-        traced = TracedModel(spec.model, spec.covariates)
-        structure = Structure(traced)
-        best = best_method(structure)
-        if spec.method == "auto":
-            spec = Spec.model_construct(spec.model_fields_set - {"method"}, **vars(spec) | {"method": best})
-        factory = make_factory(structure, spec.method, spec.resampling, spec.resample_below, spec.matches)
-        if spec.covariates and not traced.step.reads_covariates:
+        """What was stored has to open, with its own `default_priors`, by model. Its flaws become warnings."""
+        parts, models, row = parts_of(spec.model), [], 0
+        is_single = len(parts) == 1 and spec.model is not Auto
+        for part, own in zip(parts, [spec] if is_single else _specs_of_parts(spec), strict=True):
+            model = ModelPlan.despite_flaws(own, (default_priors or {}).get(traits_of(part).name), filtered)
+            rows = slice(row, row := row + model.outline.state_rows * (model.setting is None))
+            models.append(replace(model, sample_rows=rows))
+        if spec.covariates and not any(model.reads_covariates for model in models):
             raise InputError(
-                f"The model {traced.name} does not use covariates, but the spec names {spec.covariates[0]!r}."
+                f"The model {traits_of(spec.model).name} does not use covariates, "
+                f"but the spec names {spec.covariates[0]!r}."
             )
-        declared = declared_parameters(spec.model) | dict(default_priors or {})
-        parameters = default_parameters(spec.model, spec.covariates, declared)
-        _require_known_names(spec, parameters)
-        given = by_entry(spec.priors, parameters)
-        parameters |= {name: Parameter(Prior.parse(str(text))) for name, text in given.items()}
-        proposed = by_entry(spec.proposal, parameters)
-        proposal = {
-            name: rho for name, text in proposed.items() if (rho := _covering(name, text, parameters[name]))
-        }
-        plan = cls(spec, factory, declared, parameters, frozenset(given), proposal)
-        if spec.draws and (missing := [name for name in plan.free_names if name not in spec.draws.values]):
-            raise InputError(
-                f"draws: there are none of {', '.join(missing)}. Add them, or fix them in priors."
-            )
-
-        methods = [name for name in ("initial", "anchor", "transition", "observation") if traced.has(name)]
-        conditions = [c for name in methods for c in conditions_of(traced, name, traced.run(name))]
-        space = plan.space(Steps.unseen(np.empty((0, len(spec.covariates)))))
-        draws = plan.drawn_theta(space) if spec.draws else None
-        needs_noise = filtered and spec.method not in ("kalman", "rao-blackwell")
-        validity = Validity.of(traced, conditions + [_has_noise(traced, best)] * needs_noise, space, draws)
-        flaws, shared = (
-            ((), ())
-            if is_built_in(spec.model)
-            else (tuple(flaws_of(traced)), tuple(shared_distributions(traced)))
-        )
-        if not flaws and not is_built_in(spec.model):
-            require_same_formulas(traced)
-        return replace(
-            plan,
-            reads_elapsed=traced.step.reads_elapsed,
-            validity=validity,
-            flaws=flaws,
-            doubts=shared,
-            best_method=best,
-            exact_for_missing=best_for_missing(structure),
-        )
-
-    def refuse_flaws(self) -> None:
-        if self.flaws or self.validity.is_hopeless:
-            raise ModelError(self.flaws[0] if self.flaws else self.validity.problem)
+        return cls(models[0].spec if is_single else spec, tuple(models))
 
     @property
-    def warnings(self) -> list[str]:
-        problem = [self.validity.problem] if self.validity.problem else []
-        return [" ".join(text.split()) for text in (*self.flaws, *problem, *self.doubts)]
-
-    def drawn_theta(self, space: ParameterSpace) -> Floats:
-        """The user's draws, with any parameter that `priors` fixes put in."""
-        assert self.spec.draws
-        fixed, draws = self.given - set(self.free_names), self.spec.draws
-        return space.assemble(
-            {name: np.array(draws.values[name]) for name in draws.values.keys() - fixed}, len(draws)
-        )
+    def single(self) -> ModelPlan:
+        """For what needs one model with one set of parameters."""
+        if len(self.models) > 1 or self.spec.model is Auto:
+            example = self.models[-1].model_name if self.models[-1].spec.model is not Auto else "structural"
+            raise InputError(
+                f"{self.model_name} is a mixture, and this needs one model. Name one, such as {example}."
+            )
+        return self.models[0]
 
     @property
     def model_name(self) -> str:
         return traits_of(self.spec.model).name
 
     @property
-    def outline(self) -> Outline:
-        return self.factory.outline
+    def fingerprint(self) -> str:
+        return JOIN.join(model.fingerprint for model in self.models)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for model in self.models for warning in model.warnings]
 
     @cached_property
-    def fingerprint(self) -> str:
-        """Tells whether saved filters belong to a model. A built-in one keeps its mathematics for good."""
-        if is_built_in(self.spec.model):
-            return self.model_name
-        return fingerprint(
-            TracedModel(self.spec.model, self.spec.covariates), self.parameters, self.rules.zero_run
-        )
+    def adapts(self) -> bool:
+        """Whether its members are chosen from the data, again and again."""
+        return adapts(self.spec.model)
 
-    @property
-    def free_names(self) -> list[str]:
-        return [name for name, parameter in self.parameters.items() if isinstance(parameter.default, Prior)]
-
-    @property
-    def is_exact(self) -> bool:
-        return self.spec.method in EXACT
-
-    @property
-    def may_have_modes(self) -> bool:
-        """No built-in model has labels to swap, and its own priors leave it no signs to flip."""
-        return not is_built_in(self.spec.model) or bool(self.given.intersection(self.free_names))
-
-    @property
+    @cached_property
     def learns(self) -> bool:
-        return self.spec.source == "posterior" and bool(self.free_names)
+        return self.adapts or any(model.learns for model in self.models)
+
+    @cached_property
+    def follows_data(self) -> bool:
+        return any(model.follows_data for model in self.models)
 
     @property
-    def follows_data(self) -> bool:
-        return self.spec.source != "draws" and any(entry.follows for entry in self.parameters.values())
+    def carries_state(self) -> bool:
+        return any(model.carries_state for model in self.models)
 
     @property
     def rules(self) -> SeriesRules:
-        spec, zero_run = self.spec, traits_of(self.spec.model).zero_run
-        if zero_run is None and spec.transform == "log-return":
-            zero_run = STALE_AFTER
-        name, support = self.model_name, self.outline.support
+        spec, models, (low, high) = self.spec, self.models, self.spec.bounds or (None, None)
         return SeriesRules(
-            name,
-            support,
-            spec.transform,
-            spec.covariates,
-            zero_run,
-            spec.refresh.window,
-            self.outline.lags,
-            self.reads_elapsed,
+            model=self.model_name,
+            supports={model.model_name: model.support for model in models},
+            transform=spec.transform,
+            covariates=spec.covariates,
+            zero_run=min((model.zero_run for model in models if model.zero_run is not None), default=None),
+            window=spec.refresh.window,
+            lags=max(model.outline.lags for model in models),
+            reads_elapsed=any(model.reads_elapsed for model in models),
+            bounds=(-math.inf if low is None else low, math.inf if high is None else high),
+            gaps=spec.gaps,
         )
 
-    @cached_property
-    def carries_state(self) -> bool:
-        """Whether a refresh has to set out from the swarm's own state, once the window has moved on."""
-        if is_built_in(self.spec.model):  # the others start from their long-run law, or from an anchor
-            return self.model_name in ("bearings", "kitagawa")
-        quiet = Steps.unseen(
-            np.zeros((min(self.spec.refresh.window, LONGEST_TRIAL), self.outline.covariates))
-        )
-        space = self.space(quiet)
-        theta = space.from_normal(WIDE * generator("carry").standard_normal((TRIAL_THETAS, len(space.free))))
-        theta = theta[self.validity.allows(theta)]
-        traced = TracedModel(self.spec.model, self.spec.covariates)
-        return not (
-            len(theta) and reverts(traced, theta) and stays_near_its_start(self.factory, theta, quiet)
+    def model_named(self, name: str) -> ModelPlan:
+        """One that the spec names, or else one of `auto`'s families."""
+        named = {model.model_name: model for model in self.models}
+        if name in named and named[name].spec.model is not Auto:
+            return named[name]
+        return ModelPlan.despite_flaws(named["auto"].spec.model_copy(update={"model": FAMILIES[name]}))
+
+    def findings(self, series: RecentSeries) -> Findings:
+        times = series.times_of(series.window)
+        return Findings.of(
+            series.window, series.window_start, bool(times and times.kind != "number"), self.spec
         )
 
-    def simulate(self, theta: Floats, key: Key, ahead: Steps, paths: int = 1) -> Floats:
-        """Paths from the very start under one θ: (the value, then the state) × steps × paths."""
-        return self.factory.start(theta, 1, key).project(key, ahead, np.array([paths]), True).paths
-
-    def warnings_given(self, steps: Steps) -> Iterator[str]:
-        yield from self.warnings
-        if self.outline.guesses_missing and (missing := int(np.isnan(steps.values).sum())):
-            yield (
-                f"Stand-ins took the place of {missing} missing value(s) that {self.model_name} reads "
-                "later, so its state is less certain than it seems. "
-                f"The method {self.exact_for_missing} allows for that."
+    def chosen_for(self, series: RecentSeries) -> list[Chosen]:
+        """The named models have equal shares. `auto` passes its own on to the families that suit the data."""
+        if not self.adapts:
+            return [Chosen(model, 1 / len(self.models)) for model in self.models]
+        findings = self.findings(series)
+        shares: dict[str, float] = {}
+        for model in self.models:
+            parts = findings.families() if model.spec.model is Auto else [model.spec.model]
+            for name in (traits_of(part).name for part in parts):
+                shares[name] = shares.get(name, 0.0) + 1 / (len(self.models) * len(parts))
+        return [
+            Chosen(
+                plan.with_setting(findings.setting(cast(type[Family], plan.spec.model)))
+                if plan.setting
+                else plan,
+                share,
             )
-        covariates = steps.covariates
-        if len(covariates) and any(entry.follows == "covariates" for entry in self.parameters.values()):
-            for name, column in zip(self.spec.covariates, covariates.T, strict=True):
-                if 0 < np.ptp(column) < OFF_CENTRE * np.abs(column).max():
-                    yield (
-                        f"The covariate {name!r} varies little beside its size, so the default prior allows "
-                        f"it almost no effect. Centre it, by subtracting about {column.mean():.4g}."
-                    )
-
-    def space(self, steps: Steps) -> ParameterSpace:
-        """The priors, with defaults at the scale of these data."""
-        unit = USUAL_LOG_RETURN if self.spec.transform == "log-return" else 1.0
-        scale = DataScale.of(steps.values, steps.covariates, unit)
-        return ParameterSpace.at_scale(self.parameters, self.spec.covariates, scale)
+            for plan, share in zip(map(self.model_named, shares), shares.values(), strict=True)
+        ]
 
 
-def _require_known_names(spec: Spec, parameters: Collection[str]) -> None:
-    for where, given in (("priors", spec.priors), ("proposal", spec.proposal)):
-        for name, value in given.items():
-            if not (count := len(by_entry({name: 0}, parameters))):
-                model = traits_of(spec.model).name
-                raise InputError(
-                    f"{where}: {model} has no parameter {name!r}. {suggestion(name, parameters)}"
-                )
-            if isinstance(value, list) and len(value) != count:
-                raise InputError(f"{where}: {name} has {count} value(s), but {len(value)} are given.")
+def _specs_of_parts(spec: Spec) -> Iterator[Spec]:
+    """A prior goes to each model that has its parameter, or as `model.parameter` to one."""
+    name, parts = traits_of(spec.model).name, parts_of(spec.model)
+    if spec.draws:
+        raise InputError(f"Draws are of one model's parameters, and {name} is a mixture. Name one model.")
+    own = {field: [_entries_of(part, spec, field) for part in parts] for field in ("priors", "proposal")}
+    for field, entries in own.items():
+        for unknown in [key for key in getattr(spec, field) if not any(key in some for some in entries)]:
+            known = [
+                entry
+                for part in parts
+                if part is not Auto
+                for entry in default_parameters(part, spec.covariates)
+            ]
+            advice = suggestion(unknown, known) if known else "Name one of its families, such as structural."
+            raise InputError(f"{field}: {name} has no parameter {unknown!r}. {advice}")
+    for n, part in enumerate(parts):
+        fields: dict[str, Any] = {
+            field: {entry: getattr(spec, field)[key] for key, entry in entries[n].items()}
+            for field, entries in own.items()
+        }
+        if adapts(part) and not all(map(adapts, parts)):
+            fields["filters"] = max(spec.filters * FILTERS_OF_A_FAMILY // FILTERS, 1)
+        yield spec.model_copy(update=fields | {"model": part})
 
 
-def _has_noise(traced: TracedModel, best: Method) -> Condition:
-    """Particles seldom or never hit a value exactly."""
-    law = traced.call("observation")
-    spread = 0.0 if isinstance(law, Exactly) else law.sd if isinstance(law, Normal) else 1.0
-    remedy = "Return a distribution with some, such as Normal(x, 0.01) or Poisson(x)"
-    remedy += f", or use the method {best}" * (best in ("kalman", "rao-blackwell"))
-    message = (
-        f"In {traced.model.__name__}.observation: the value has no noise of its own, which particles cannot "
-        f"follow. {remedy}.{at(law._line)}"
+def _entries_of(model: type[Model], spec: Spec, field: str) -> dict[str, str]:
+    """The keys of `priors` or `proposal` that are this model's, with its own names for them."""
+    parameters, prefix = (
+        {} if model is Auto else default_parameters(model, spec.covariates),
+        f"{traits_of(model).name}.",
     )
-    return condition(traced, sign_of(spread) != 0, message)
-
-
-def _covering(name: str, text: float | str, parameter: Parameter) -> Prior | None:
-    """One parameter's proposal, which has to reach wherever its prior does. None if both fix it."""
-    rho, pi = Prior.parse(str(text)), parameter.default
-    if not isinstance(pi, Prior):
-        if rho == pi and not parameter.follows:
-            return None
-        raise InputError(f"proposal: {name} is fixed, so it cannot have a proposal of its own.")
-    low, high = pi.bounds
-    if parameter.follows in FOLLOWS_A_LEVEL:
-        low, high = -np.inf, np.inf  # the data can move it anywhere
-    elif parameter.follows:
-        low, high = (-np.inf if low < 0 else 0), (np.inf if high > 0 else 0)
-    if not isinstance(rho, Prior) or rho.bounds[0] > low or rho.bounds[1] < high:
-        raise InputError(
-            f"proposal: {text} does not cover the prior of {name}, which runs from {low:g} to {high:g}."
-        )
-    return rho
+    keys = sorted(getattr(spec, field), key=lambda key: key.startswith(prefix))
+    return {
+        key: key.removeprefix(prefix) for key in keys if by_entry({key.removeprefix(prefix): 0}, parameters)
+    }
 
 
 def plan_and_data(
@@ -285,6 +195,5 @@ def plan_and_data(
             "covariates must be a table with named columns: a DataFrame, or a dict of sequences."
         )
     names = None if covariates is None else list(covariates.keys())
-    plan = Plan.despite_flaws(parse_spec({"covariates": names, **spec}), filtered=filtered)
-    plan.refuse_flaws()
+    plan = Plan.of(parse_spec({"covariates": names, **spec}), filtered)
     return plan, Observations.of(values, times, covariates, plan.spec.covariates)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -151,3 +151,8 @@ class _Columns:
 class _Parameters(SimpleNamespace):
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"{name!r} is not a parameter")
+
+
+@lru_cache(1024)
+def median_of(prior: Prior) -> float:
+    return float(prior.from_normal(np.zeros(1))[0])

@@ -8,15 +8,18 @@ from importlib.resources import files
 from typing import Any, Self, TypeAlias
 
 from swarm.errors import NewerFormatError
-from swarm.models.model import Model, Parameter
+from swarm.models.builtin import FAMILIES
+from swarm.models.builtin.seasonal import Auto
+from swarm.models.model import Parameter, traits_of
 from swarm.models.priors import Prior
-from swarm.spec.fields import Spec, parse_spec
-from swarm.spec.lookup import is_built_in
+from swarm.spec.fields import ModelChoice, Spec, parse_spec
+from swarm.spec.lookup import find_model, is_built_in
+from swarm.spec.mixing import JOIN, parts_of
 from swarm.spec.plan import Plan
 
 Document: TypeAlias = dict[str, Any]
 
-_STORED = ("fields", "defaulted", "default_priors", "scored_levels")
+_STORED = ("fields", "defaulted", "default_priors", "scored_levels", "families")
 
 
 def _from_format_1(fields: Document) -> Document:
@@ -31,7 +34,17 @@ def _from_format_1(fields: Document) -> Document:
     }
 
 
-MIGRATIONS = [_from_format_1]  # a new field needs one, to give old specs their old behaviour
+def _from_format_2(old: Document) -> Document:
+    added = {"season": "auto", "bounds": None, "gaps": "ignore", "holidays": None}
+    return old | {
+        "fields": added | old["fields"],
+        "defaulted": [*old["defaulted"], *added],
+        "default_priors": {old["fields"]["model"]: old["default_priors"]},
+        "families": [],
+    }
+
+
+MIGRATIONS = [_from_format_1, _from_format_2]  # a new field needs one, to give old specs their old behaviour
 
 
 def migrated(document: Document, migrations: Sequence[Callable[[Document], Document]], what: str) -> Document:
@@ -50,15 +63,24 @@ class StoredSpec:
 
     fields: Document
     defaulted: list[str]  # the fields that the user did not give
-    default_priors: dict[str, list[Any]]  # as the model declared them: the prior's text, and what it follows
+    # By model, as it declared them: the prior's text, and what it follows.
+    default_priors: dict[str, dict[str, list[Any]]]
     scored_levels: list[float]
+    families: list[str]  # the names that meant a built-in family, and not a user's model
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
         fields = plan.spec.model_dump(mode="json")
         defaulted = sorted(_flattened(fields).keys() - _given(plan.spec))
-        priors = {name: [str(entry.default), entry.follows] for name, entry in plan.default_priors.items()}
-        return cls(fields, defaulted, priors, list(plan.scored_levels))
+        priors = {
+            model.model_name: {
+                name: [str(entry.default), entry.follows] for name, entry in model.default_priors.items()
+            }
+            for model in plan.models
+            if model.spec.model is not Auto
+        }
+        families = [model.model_name for model in plan.models if model.setting]
+        return cls(fields, defaulted, priors, list(plan.scored_levels), families)
 
     @classmethod
     def decode(cls, document: Document) -> Self:
@@ -68,13 +90,22 @@ class StoredSpec:
     def encode(self) -> Document:
         return {"version": len(MIGRATIONS) + 1} | {name: getattr(self, name) for name in _STORED}
 
-    def plan(self, model: type[Model] | None = None) -> Plan:
+    def plan(self, model: ModelChoice = None) -> Plan:
         """A user's model keeps its own priors: if they are not the stored ones, its fingerprint tells."""
-        spec = parse_spec(self.fields | ({"model": model} if model else {}))
+        name = self.fields["model"]
+        stored = (
+            FAMILIES[part] if part in self.families else find_model(part, families=False)
+            for part in (name.split(JOIN) if self.families else [name])
+        )
+        spec = parse_spec(self.fields | {"model": model or list(stored)})
+        ours = [traits_of(part).name for part in parts_of(spec.model) if is_built_in(part)]
         priors = {
-            name: Parameter(text if text in self.default_priors else Prior.parse(text), follows)
-            for name, (text, follows) in self.default_priors.items()
-            if is_built_in(spec.model)
+            owner: {
+                name: Parameter(text if text in own else Prior.parse(text), follows)
+                for name, (text, follows) in own.items()
+            }
+            for owner, own in self.default_priors.items()
+            if owner in ours
         }
         return replace(Plan.despite_flaws(spec, priors), scored_levels=tuple(self.scored_levels))
 

@@ -10,6 +10,7 @@ from swarm import InputError, Normal, Swarm, prior
 from swarm.core import snapshot
 from swarm.models.builtin.volatility import StochasticVolatility
 from swarm.numerics.jit import cache_folder
+from swarm.spec import stored_setting
 from swarm.spec.fields import Spec, parse_spec
 from swarm.spec.plan import Plan
 from swarm.spec.stored import StoredSpec
@@ -22,10 +23,11 @@ def stored(**fields):
 
 def test_the_codec_names_every_field_of_a_swarm():
     frozen = Swarm("sv", filters=1)._frozen
-    owners = vars(frozen) | {"generation": frozen.members.generation, "window": frozen.series.window}
-    elsewhere = {"plan", "rules", "weighting", "filters", "state_samples", *snapshot.FIELDS}
-    for section, names in snapshot.FIELDS.items():
-        owner = owners[section]
+    (members,), sections = frozen.mixture, snapshot.FIELDS | snapshot.FIELDS_OF_A_MODEL
+    owners = vars(frozen) | vars(members) | {"members": members, "window": frozen.series.window}
+    elsewhere = {"plan", "rules", "filters", "state_samples", *sections}
+    for section, names in (sections | stored_setting.FIELDS).items():
+        owner = owners.get(section, section)
         fields = getattr(owner, "_fields", None) or [field.name for field in dataclasses.fields(owner)]
         assert set(fields) - elsewhere == set(names.split())
 
@@ -46,20 +48,20 @@ def test_a_later_default_prior_changes_nothing_that_was_stored(tmp_path, monkeyp
     loaded.update(values)
     assert loaded.parameters == kept.parameters
     released = Swarm.load(FOLDER / "swarms" / "draws.swarm")
-    assert str(released._frozen.plan.parameters["sigma"].default) == "halfnormal(1)"
+    assert str(released._frozen.plan.single.parameters["sigma"].default) == "halfnormal(1)"
 
 
 @pytest.mark.parametrize("model", ["duration", "kitagawa", "poisson", "returns"])
 def test_ties_fixed_values_and_coefficients_survive_both_formats(model):
     spec = parse_spec({"model": model, "covariates": ["a", "b"] if model == "poisson" else []})
     for document in (spec.model_dump(mode="json"), StoredSpec.of(Plan.of(spec)).encode()):
-        assert StoredSpec.decode(document).plan().parameters == Plan.of(spec).parameters
+        assert StoredSpec.decode(document).plan().single.parameters == Plan.of(spec).single.parameters
 
 
 class Later(Spec):
     """As a later release might have it."""
 
-    season: str = "auto"
+    colour: str = "blue"
     resample_below: float = 0.7
 
 

@@ -21,7 +21,7 @@ def learned_at(swarm, values):
     moments = set()
     for value in values:
         swarm.update(value)
-        moments.add(swarm._frozen.members.generation.has_seen)
+        moments.add(swarm._frozen.mixture[0].generation.has_seen)
     return sorted(moments - {0})
 
 

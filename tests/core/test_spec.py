@@ -25,7 +25,6 @@ def test_draws_may_be_a_table_in_any_order_with_other_columns():
     [
         ({"partcles": 5}, "no field 'partcles'. Did you mean 'particles'"),
         ({"refresh": {"evry": 5}}, "refresh: .*Did you mean 'every'"),
-        ({"model": None}, "Name a model"),
         ({"model": "sv-tailor"}, "Did you mean 'sv-taylor'"),
         ({"filters": 0}, "filters: .*greater than or equal to 1"),
         ({"particles": True}, "particles: give a number"),

@@ -230,7 +230,7 @@ def test_a_season_costs_the_square_of_its_length(shifts):
 
         return sum(
             len(stage.table)
-            for stage in Swarm(Seasonal, filters=1)._frozen.plan.factory.program.stages.values()
+            for stage in Swarm(Seasonal, filters=1)._frozen.plan.single.factory.program.stages.values()
         )
 
     assert 2 < operations(40) / operations(20) < 4.2

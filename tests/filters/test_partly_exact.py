@@ -211,7 +211,7 @@ def test_garch_is_exact_and_a_missing_value_counts_with_its_expected_square():
     swarm = Swarm(Garch, priors={"alpha": 0.15})
     swarm.update(values[:3])
     assert swarm.forecast().log_evidence == pytest.approx(logs[:3].sum(), rel=1e-12)
-    assert swarm._frozen.members.filters.gather().arrays()["states"].shape[2] == 1
+    assert swarm._frozen.mixture[0].filters.gather().arrays()["states"].shape[2] == 1
     swarm.update(values[3:])
     forecast = swarm.forecast(2)
     assert (

@@ -104,7 +104,7 @@ WITHOUT_A_TWIN = [
 
 
 def probe_at(value=0.0):
-    outline = s.Swarm("sv", filters=1)._frozen.plan.outline
+    outline = s.Swarm("sv", filters=1)._frozen.plan.single.outline
     return Probe(outline, np.zeros(3), Steps.evenly(np.full(2, value)), np.zeros((1, 2)), derive_key(0))
 
 

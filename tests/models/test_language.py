@@ -233,7 +233,9 @@ def test_a_long_vector_is_filtered_rightly_and_named():
 
 
 def test_a_longer_vector_compiles_nothing_new():
-    shorter, longer = (Swarm(hourly(n), method="bootstrap")._frozen.plan.factory.program for n in (48, 400))
+    shorter, longer = (
+        Swarm(hourly(n), method="bootstrap")._frozen.plan.single.factory.program for n in (48, 400)
+    )
     assert [stage.source for stage in shorter.stages.values()] == [
         stage.source for stage in longer.stages.values()
     ]

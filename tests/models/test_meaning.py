@@ -36,7 +36,7 @@ from swarm import (
     sqrt,
 )
 from swarm.compiler import emitting
-from swarm.spec.plan import Plan
+from swarm.spec.model_plan import ModelPlan
 from tests.truth.monte_carlo import SIGMAS
 
 GENERATOR, OWN_RANDOM, SEEN, CACHE = np.random.default_rng(0), random.Random(0), [], {}
@@ -222,7 +222,7 @@ def test_a_spec_that_leaves_no_valid_theta_is_refused_at_once_by_name(spec, name
 )
 def test_what_would_now_be_refused_still_opens_if_it_was_stored(model, monkeypatch, tmp_path):
     with monkeypatch.context() as patch, pytest.warns(UserWarning):
-        patch.setattr(Plan, "refuse_flaws", lambda _: None)
+        patch.setattr(ModelPlan, "refuse_flaws", lambda _: None)
         Swarm(model, priors={"sigma": -1}, filters=4).save(tmp_path / "old.swarm")
     swarm = Swarm.load(tmp_path / "old.swarm", None if model == "sv" else model)
     swarm.update([0.1, 0.2])
@@ -376,7 +376,7 @@ def test_other_ways_to_share_a_distribution_are_warned_of(shared):
 
 def test_a_dependent_prior_sees_one_theta_at_a_time():
     model = variant(b=prior([Normal(0, 1)] * 2), c=prior(lambda self: Normal(np.sum(self.b), 1e-9)))
-    theta = Swarm(model, source="prior")._frozen.members.generation.theta
+    theta = Swarm(model, source="prior")._frozen.mixture[0].generation.theta
     assert theta[:, 3] == pytest.approx(theta[:, 1] + theta[:, 2], abs=1e-7)
     with pytest.raises(ModelError, match="Leave out `follows`"):
         prior(lambda self: Normal(0, self.sigma), follows="level")

@@ -19,5 +19,5 @@ def likelihood_ratios(exact, values, model, theta, covariates=None, **spec):
     names = list(covariates or ())
     swarm = Swarm(model, priors=theta, covariates=names, **{"filters": 400, "particles": 200} | spec)
     swarm.update(values, covariates=covariates)
-    log_terms = swarm._frozen.members.log_evidence_terms
+    log_terms = swarm._frozen.mixture[0].log_evidence_terms
     return np.exp(log_terms + np.log(len(log_terms)) - exact)

@@ -96,6 +96,11 @@ class Step(Summary):
     state: dict[str, Summary] = _sometimes()
 
 
+class Member(_Answer):
+    model: str = Field(examples=["structural"])
+    weight: float
+
+
 class Forecast(_Answer):
     model: str = Field(examples=["returns"])
     observations: int = Field(examples=[2559])
@@ -106,6 +111,9 @@ class Forecast(_Answer):
     """Its Monte Carlo standard error; 0 where it is exact."""
     effective_filters: float
     warnings: list[str]
+    seasons: list[float] = Field(examples=[[24, 168]])
+    """The lengths in use, in steps."""
+    members: list[Member]
 
 
 class Entry(_Answer):

@@ -20,6 +20,8 @@ from swarmcast_service.streams.version import StreamVersion
 
 router = APIRouter(tags=["Reports"], responses=documented(409))
 
+ZEROS_UNSCORED = "Absent times count as zeros but have no rows, so these scores leave them out."
+
 
 class DiagnosticsQuery(Strict):
     window: Annotated[int, Field(ge=1, le=100_000)] = 5000
@@ -46,7 +48,7 @@ async def get_parameters(request: Request, name: Name) -> Response:
     """The weighted mean, sd and quantiles of each parameter."""
 
     def report(version: StreamVersion) -> dict[str, Any]:
-        return {"source": version.swarm.members.generation.source, "parameters": version.swarm.parameters}
+        return {"source": version.swarm.source, "parameters": version.swarm.parameters}
 
     return await _answer(stream_of(request, name), report)
 
@@ -60,17 +62,19 @@ async def get_diagnostics(
 
     def report(version: StreamVersion) -> dict[str, Any]:
         record, swarm = version.record, version.swarm
+        has_zeros = swarm.plan.spec.gaps == "zero" and swarm.series.absent > 0
         return {
             "learning": record.learning,
             "refresh_error": record.refresh_error,
             **calibration(*stream.runtime.store.observations.latest_scores(record, query.window)),
-            "filters": len(swarm.members),
+            "filters": swarm.mixture.size,
             "effective_filters": swarm.effective_filters,
-            "particles": swarm.members.generation.particles,
-            "effective_particles": swarm.health.effective_particles,
-            "log_evidence": swarm.log_evidence,
-            "log_evidence_error": swarm.log_evidence_error,
-            "warnings": warnings_for(swarm) + model_change_warnings(record),
+            "particles": max(members.generation.particles for members in swarm.mixture),
+            "effective_particles": min(
+                filter(None, (own.strain.effective_particles for own in swarm.mixture)), default=None
+            ),
+            **swarm.evidence,
+            "warnings": warnings_for(swarm) + model_change_warnings(record) + [ZEROS_UNSCORED] * has_zeros,
         }
 
     return await _answer(stream, report)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-FILE_HELP = "CSV, TSV, JSON or Excel; - for standard input; example:eurusd or example:nile."
+FILE_HELP = "CSV, TSV, JSON or Excel; - for standard input; example:airline, bikes, eurusd or nile."
 
 
 def _in_panel(panel: str) -> Any:
@@ -56,7 +56,18 @@ class SpecOptions:
         False
     )
     model: Annotated[
-        list[str] | None, _model("NAME", "One of `swarm models`; repeats. For prices the default is returns.")
+        list[str] | None,
+        _model("NAME", "One of `swarm models`, or a+b to mix; repeats. Default auto, or for prices returns."),
+    ] = None
+    season: Annotated[
+        str | None, _model("LENGTHS", "auto (default), none, or lengths in steps: 12, or 24,168.")
+    ] = None
+    bounds: Annotated[
+        str | None, _model("LOW,HIGH", "The values' limits, such as 0,100. Either may be empty.")
+    ] = None
+    gaps: Annotated[str | None, _model("NAME", "What an absent time means: missing, zero or ignore.")] = None
+    holidays: Annotated[
+        str | None, _model("REGION", "Learn the effect of the public holidays of US, DE-BY, ...")
     ] = None
     transform: Annotated[str | None, _model("NAME", "none (default), log-return or difference.")] = None
     prior: Priors = None

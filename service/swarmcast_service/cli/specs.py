@@ -18,6 +18,7 @@ from swarmcast_service.cli.options import SpecOptions
 _PASSED_ON = (
     *("transform", "source", "weighting", "filters", "particles"),
     *("method", "matches", "resampling", "resample_below", "seed"),
+    *("season", "bounds", "gaps", "holidays"),
 )
 
 
@@ -50,7 +51,7 @@ def with_draws(fields: dict[str, Any], options: SpecOptions) -> dict[str, Any]:
     """Draws are read by the names of the model's parameters, so they come after the rest of the spec."""
     if options.draws is None:
         return fields
-    plan = Plan.of(parse_spec(fields | {"draws": None, "source": None}))
+    plan = Plan.of(parse_spec(fields | {"draws": None, "source": None})).single
     content = load(options.draws)
     try:
         values, weights = read_draws(content, plan.free_names)

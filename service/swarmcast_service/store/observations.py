@@ -34,6 +34,7 @@ def table_rows(before: StreamRecord, new: Observations, scores: Scores) -> list[
         scores.crps.tolist(),
         strict=True,
     )
+    # The step of an absent time has the position of the next row, whose own step then takes its place.
     steps = dict(zip(scores.row.tolist(), scored, strict=True))
     ticks, kind = (
         ([None] * len(new), None) if new.times is None else (new.times.ticks.tolist(), new.times.kind)
@@ -96,9 +97,12 @@ class ObservationLog:
         rows = self._latest_steps(record, count, "pit, log_score, crps")
         return np.array([tuple(row) for row in rows], float).reshape(-1, 3).T
 
-    def latest_times(self, record: StreamRecord, count: int) -> list[str | None]:
-        rows = self._latest_steps(record, count, "tick, time_kind")
-        return [Times(np.array([tick], np.int64), kind).labels()[0] if kind else None for tick, kind in rows]
+    def latest_times(self, record: StreamRecord, count: int) -> dict[int, str]:
+        """By step, of those that have one."""
+        rows = self._latest_steps(record, count, "step, tick, time_kind")
+        return {
+            step: Times(np.array([tick], np.int64), kind).labels()[0] for step, tick, kind in rows if kind
+        }
 
     def _latest_steps(self, record: StreamRecord, count: int, columns: str) -> list[sqlite3.Row]:
         query = f"SELECT {columns} FROM observations WHERE stream = ? AND row <= ? AND step IS NOT NULL "

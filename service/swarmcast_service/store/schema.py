@@ -71,4 +71,5 @@ MIGRATIONS = (
     """,
     # The tables stay, but specs, generations and snapshots may now be of formats that version 1 cannot read.
     "",
+    "",  # likewise, for version 2
 )

@@ -14,11 +14,12 @@ from swarm.core.recognition import is_format_1_hash, is_typical, restore_if_same
 from swarm.engines.protocol import Engine
 from swarm.errors import ModelChangedError, ObservationError, SnapshotError
 from swarm.filters.protocol import BEGINNING, FilterFactory, Filters, Start
-from swarm.models.builtin import BUILT_IN
+from swarm.models.builtin import BUILT_IN, FAMILIES
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import Key, derive_key
 from swarm.results.scores import Scores
 from swarm.series.observations import Observations
+from swarm.spec.mixing import JOIN
 from swarm.spec.plan import Plan
 from swarm.spec.stored import StoredSpec
 from swarmcast_service.logs import log
@@ -31,7 +32,10 @@ OPENING_ROWS = 50
 
 def with_present_model(runtime: Runtime, record: StreamRecord) -> StreamRecord:
     """If the model has been edited, the stream is to be filtered again from its prior."""
-    if record.fingerprint in BUILT_IN or (plan := record.spec.plan()).fingerprint == record.fingerprint:
+    if (
+        set(record.fingerprint.split(JOIN)) <= {*BUILT_IN, *FAMILIES}
+        or (plan := record.spec.plan()).fingerprint == record.fingerprint
+    ):
         return record
     spec = replace(record.spec, default_priors=StoredSpec.of(plan).default_priors)
     present = replace(record, spec=spec, fingerprint=plan.fingerprint)
@@ -73,8 +77,11 @@ def _scores_repeat(plan: Plan, engine: Engine, rows: Sequence[Observations], sto
     """Whether a new swarm gives a stream's first steps the PITs, log scores and CRPS that were stored."""
 
     def rerun(number: int) -> Floats:
-        factory = cast(FilterFactory, _OtherRandomNumbers(plan.factory, number))
-        swarm, parts = FrozenSwarm.start(replace(plan, factory=factory), engine), []
+        factory = cast(FilterFactory, _OtherRandomNumbers(plan.single.factory, number))
+        swarm, parts = (
+            FrozenSwarm.start(replace(plan, models=(replace(plan.single, factory=factory),)), engine),
+            [],
+        )
         for part in rows:
             swarm, scores = feed(swarm, swarm.series.check(part), learn=False, scored=True)
             parts.append(scores)

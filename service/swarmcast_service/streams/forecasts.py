@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from swarmcast_service.streams.version import StreamVersion
 
 MOST_KEPT = 8  # forecasts of one version
 MOST_BYTES_KEPT = 256_000
+PATIENCE = 30  # seconds
 
 Covariates = Mapping[str, Sequence[float]]
 
@@ -26,6 +28,8 @@ class Question(NamedTuple):
 
 
 async def forecast(stream: Stream, question: Question, covariates: Covariates | None = None) -> bytes:
+    if stream.record.learning and stream.record.spec.families:
+        await _first_learning(stream)
     if stream.version and not covariates:
         kept = (await stream.current()).forecasts.get(question)
         if kept and _has_result(kept):
@@ -36,6 +40,18 @@ async def forecast(stream: Stream, question: Question, covariates: Covariates | 
         if covariates:
             return await stream.read(lambda version: pool.run(_encoded, version, question, covariates))
         return await stream.read(partial(_shared, stream, question))
+
+
+async def _first_learning(stream: Stream) -> None:
+    """Families are learned in a moment, and until then are only a stopgap, so that is worth waiting for."""
+    with stream.admitted(), suppress(TimeoutError):
+        async with asyncio.timeout(PATIENCE):
+            while (
+                not (await asyncio.shield(stream.current())).swarm.schedule.tried_learning
+                and stream.record.learning
+            ):
+                stream.require_live()
+                await stream.changed.wait()
 
 
 async def follow(stream: Stream, question: Question, quiet_seconds: float) -> AsyncIterator[bytes | None]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from swarm.core.feeding import feed
 from swarm.errors import ObservationError
 from swarm.series.observations import Observations
+from swarmcast_service.errors import TooLargeError
 from swarmcast_service.store.observations import table_rows
 from swarmcast_service.streams.duplicates import keyed, new_rows
 from swarmcast_service.streams.runtime import Runtime
@@ -45,9 +46,13 @@ def _extended(
         return version
     swarm, new = version.swarm, batch[rows]
     try:
-        swarm, scores = feed(
-            swarm, swarm.series.check(new), learn=False, scored=True, progress=runtime.require_time
-        )
+        checked = swarm.series.check(new)
+        if (absent := len(checked.sent) - len(new)) > runtime.limits.batch:
+            raise TooLargeError(
+                f"The {absent:,} absent times are over {runtime.limits.named('batch')}. "
+                "Send the rows in parts, with missing values at some times in between."
+            )
+        swarm, scores = feed(swarm, checked, learn=False, scored=True, progress=runtime.require_time)
     except ObservationError as error:
         raise ObservationError(int(rows[error.position]), error.problem) from None
     record = replace(

@@ -36,9 +36,9 @@ class LoadedStreams:
         if not (version := stream.version):
             self._tried.pop(stream, None)
             return
-        self.sizes[stream] = footprint(version.swarm.plan, version.swarm.members.generation.particles)
+        self.sizes[stream] = footprint(version.swarm)
         self.bytes += self.sizes[stream]
-        interval = min(MOST_ROWS, max(FEWEST_ROWS, MOST_WORK // version.swarm.members.filters.work_per_step))
+        interval = min(MOST_ROWS, max(FEWEST_ROWS, MOST_WORK // version.swarm.mixture.work_per_step))
         if stream not in self._saving and _is_behind(
             self._tried.get(stream, stream.saved), version, interval
         ):

@@ -1,22 +1,37 @@
 """How large a stream is, and how large it may be."""
 
+from swarm.core.frozen import FrozenSwarm
 from swarm.learning.importance import FEWEST_FILTERS
 from swarm.spec.fields import Spec
+from swarm.spec.model_plan import ModelPlan
 from swarm.spec.plan import Plan
 from swarmcast_service.errors import FieldError, TooLargeError
 from swarmcast_service.settings import Limits
 
 MOST_COVARIATES = 64
 MOST_DRAWN_VALUES = 250_000
+MOST_OF_A_FAMILY = 1024
 LONGEST_WINDOW = 100_000
 FILTER_OVERHEAD = 64  # in particles: what a filter's θ, reports and scores cost, however few particles it has
 
 
-def footprint(plan: Plan, particles: int) -> int:
-    """Bytes at rest, when each filter has this many particles."""
-    spec, outline = plan.spec, plan.outline
-    each_filter = plan.factory.bytes_per_filter(particles) + 8 * (len(outline.parameter_names) + 2)
-    return spec.filters * each_filter + 8 * spec.refresh.window * (1 + outline.covariates)
+def footprint(swarm: FrozenSwarm) -> int:
+    """Bytes at rest. A family's window is large, and so counts only as far as it is filled."""
+    spec = swarm.plan.spec
+    filters = sum(_of_filters(own.plan, own.generation.particles) for own in swarm.mixture)
+    return filters + _of_window(
+        spec, len(swarm.series.window.values) if swarm.plan.adapts else spec.refresh.window
+    )
+
+
+def _of_filters(model: ModelPlan, particles: int) -> int:
+    return model.spec.filters * (
+        model.factory.bytes_per_filter(particles) + 8 * (len(model.outline.parameter_names) + 2)
+    )
+
+
+def _of_window(spec: Spec, steps: int) -> int:
+    return 8 * steps * (3 + len(spec.covariates))
 
 
 def checked_plan(spec: Spec, limits: Limits) -> Plan:
@@ -25,9 +40,17 @@ def checked_plan(spec: Spec, limits: Limits) -> Plan:
     _at_most("refresh.window", spec.refresh.window, LONGEST_WINDOW)
     _at_most("draws", len(spec.draws) * len(spec.draws.values) if spec.draws else 0, MOST_DRAWN_VALUES)
     plan = Plan.of(spec)
+    if plan.adapts:  # with long seasons, one filter may come to 100 kB
+        _at_most(
+            "filters", max(model.spec.filters for model in plan.models if model.setting), MOST_OF_A_FAMILY
+        )
     filters = max(spec.filters, FEWEST_FILTERS) if plan.learns else spec.filters
-    particles = filters * max(spec.particles * spec.matches, FILTER_OVERHEAD)
-    size = "filters × particles" + (" × matches" if spec.matches > 1 else "")
+    particles = len(plan.models) * filters * max(spec.particles * spec.matches, FILTER_OVERHEAD)
+    size = (
+        "filters × particles"
+        + (" × matches" if spec.matches > 1 else "")
+        + " × models" * (len(plan.models) > 1)
+    )
     note = f" Learning runs at least {FEWEST_FILTERS} filters." if filters > spec.filters else ""
     if spec.particles < FILTER_OVERHEAD:
         note += f" A filter counts as at least {FILTER_OVERHEAD} particles."
@@ -37,7 +60,10 @@ def checked_plan(spec: Spec, limits: Limits) -> Plan:
         raise FieldError(
             "refresh.window", f"{size} × window is {work:,}, over {limits.named('learning_work')}.{note}"
         )
-    if (needed := footprint(plan, spec.particles)) > limits.memory_bytes:
+    if (
+        needed := sum(_of_filters(model, spec.particles) for model in plan.models)
+        + _of_window(spec, spec.refresh.window)
+    ) > limits.memory_bytes:
         raise FieldError(
             "particles", f"the stream needs {needed:,} bytes, over {limits.named('memory_bytes')}."
         )

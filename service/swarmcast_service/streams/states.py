@@ -18,15 +18,16 @@ async def recent_states(stream: Stream, window: int, smoothed: bool) -> bytes:
 
     def encoded(version: StreamVersion) -> bytes:
         swarm, record = version.swarm, version.record
-        count, components = min(window, len(swarm.series.window.values)), len(swarm.plan.outline.state_names)
+        count, components = min(window, len(swarm.series.window.values)), len(swarm.mixture.components()[0])
         if count * components > MOST_SUMMARIES:
             raise FieldError(
                 "window", f"with {components} components it can be at most {MOST_SUMMARIES // components:,}."
             )
         answer = past_states(swarm, count, smoothed, FILTERS).to_dict() | {"generation": record.generation}
-        times = runtime.store.observations.latest_times(record, len(answer["steps"]))
-        for step, time in zip(answer["steps"], times, strict=True):
-            step["time"] = time
+        if answer["steps"] and answer["steps"][0]["time"] is None:  # an earlier release's window has none
+            times = runtime.store.observations.latest_times(record, len(answer["steps"]))
+            for step in answer["steps"]:
+                step["time"] = times.get(step["observation"])
         answer["warnings"] += model_change_warnings(record, within=REMEMBERED)
         return json.dumps(answer, allow_nan=False, separators=(",", ":")).encode()
 

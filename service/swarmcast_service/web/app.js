@@ -4,6 +4,7 @@ import { Problem, apiKey, listStreams } from "./api.js";
 import { setUpCreateForm } from "./create-form.js";
 import { setUpDataForms } from "./data-forms.js";
 import { byId, update } from "./dom.js";
+import { setUpDrop } from "./drop.js";
 import { onSubmit, report, reset } from "./forms.js";
 import { Poll } from "./poll.js";
 import { setUpActions } from "./stream-actions.js";
@@ -61,6 +62,14 @@ function view(name) {
   else streamPoll.stop();
 }
 
+async function openNew(name) {
+  history.pushState(null, "", `#${name}`);
+  // A look at the list can be overtaken by another, and a dropped file must not go to the stream last in view.
+  for (let tries = 0; tries < 3 && current !== name; tries++) await listPoll.now();
+  if (current !== name) throw new Problem(0, `The stream ${name} was created, but cannot be shown.`);
+  byId("stream-name").focus();
+}
+
 function explain(error) {
   if (!(error instanceof Problem)) throw error;
   if (error.status === 401) return askForKey(apiKey.get() ? error.message : "");
@@ -111,11 +120,8 @@ setUpActions(
     return listPoll.now();
   },
 );
-setUpCreateForm(async (name) => {
-  history.pushState(null, "", `#${name}`);
-  await listPoll.now();
-  byId("stream-name").focus();
-});
+setUpCreateForm(openNew);
+setUpDrop(() => streams.map(({ name }) => name), openNew);
 
 if ("needsKey" in document.body.dataset && !apiKey.get()) askForKey("");
 else enter();

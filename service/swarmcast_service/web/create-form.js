@@ -2,7 +2,7 @@
 
 import { Problem, listModels, streamApi } from "./api.js";
 import { byId, html, update } from "./dom.js";
-import { onSubmit, report, reset } from "./forms.js";
+import { onSubmit, report, reset, withoutBlanks } from "./forms.js";
 
 const [dialog, form] = [byId("create-dialog"), byId("create-form")];
 let models = [];
@@ -46,8 +46,9 @@ function describeModel() {
   byId("covariates-field").hidden = form.elements.covariates.disabled = !model?.covariates;
 }
 
-function specOf({ transform, model, covariates = "", filters, particles }) {
+function specOf({ transform, model, covariates = "", filters, particles, season, holidays, bounds, gaps }) {
   return {
+    ...withoutBlanks({ season, holidays, bounds, gaps }),
     transform,
     model,
     covariates: covariates

@@ -4,6 +4,7 @@ import { LETTER, linear, placeTicks, valueScale } from "./axes.js";
 import { byId, svg, update } from "./dom.js";
 import { formatFor, nameOf, quantilesOf } from "./figures.js";
 import { moment, number } from "./format.js";
+import { stepsOfSeasons } from "./stream-loader.js";
 
 const BANDS = { "band-98": [0.01, 0.99], "band-90": [0.05, 0.95], "band-50": [0.25, 0.75] };
 const BREACH = 0.01;
@@ -23,7 +24,8 @@ export function showFan(loaded) {
 function draw() {
   const { clientWidth: width, clientHeight: height } = frame;
   if (!data || !width) return;
-  const past = data.history.slice(width < NARROW ? -Math.max(20, 3 * data.forecast.steps.length) : 0);
+  const fewest = Math.max(20, 3 * data.forecast.steps.length, stepsOfSeasons(data.forecast));
+  const past = data.history.slice(width < NARROW ? -fewest : 0);
   const future = data.forecast.steps.map(quantilesOf);
   const now = past.length - 1;
   points = pointsOf(past, data.forecast);

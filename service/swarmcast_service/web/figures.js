@@ -16,8 +16,8 @@ export function showFigures({ stream, forecast }) {
   const level = formatFor(forecast);
   const move = stream.spec.transform === "log-return" ? percent : (value) => number(value, 3);
   // A loss means something only where the modelled values are moves, to either side of zero.
-  const risky =
-    stream.spec.transform !== "none" || (steps[0].quantiles[0.25] < 0 && steps[0].quantiles[0.75] > 0);
+  const straddlesZero = steps[0].quantiles[0.25] < 0 && steps[0].quantiles[0.75] > 0;
+  const risky = stream.spec.transform !== "none" || (straddlesZero && stream.spec.model !== "auto");
   const tiles = [nextValue(steps[0], level), ...(risky ? risks(steps, move) : extremes(steps, level))];
   update(byId("tiles"), tiles.map(tile));
 

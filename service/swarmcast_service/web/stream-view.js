@@ -30,7 +30,9 @@ export function showStream(loaded) {
   const { transform, model, source } = stream.spec;
   const origin = forecast?.origin ? ` up to ${moment(forecast.origin)}` : "";
   const observations = counted(forecast?.observations ?? stream.observations, "observation");
-  update(byId("stream-facts"), `${SUBJECTS[transform]} · model ${model} · ${observations}${origin}`);
+  const lengths = forecast?.seasons ?? [];
+  const seasons = lengths.length ? ` · repeats every ${lengths.join(" and ")} steps` : "";
+  update(byId("stream-facts"), `${SUBJECTS[transform]} · model ${model} · ${observations}${origin}${seasons}`);
   update(byId("stream-state"), stateOf(loaded));
   update(byId("notices"), noticesOf(loaded));
 

@@ -122,9 +122,10 @@ class ParticleFilters(Filters):
         aside = new_workspace(program, stages, max(count, int(own.max())))
         moments = np.empty((len(ahead.values), len(self), 4))
         paths = np.empty((1 + with_states * program.layout.dimension, len(ahead.values), own.sum()))
-        projection = Projection(moments, paths)
-        project_filters(self._for_kernel(key), count, self._facing(ahead)[0], own, work, aside, projection)
-        return projection
+        project_filters(
+            self._for_kernel(key), count, self._facing(ahead)[0], own, work, aside, moments, paths
+        )
+        return Projection(moments, paths)
 
     def sample(self) -> Particles:
         if not self.begun:  # a missing value makes the filters draw their first state

@@ -26,7 +26,6 @@ from swarm.filters.protocol import (
     NOISE,
     STARVED,
     Particles,
-    Projection,
     Report,
     Steps,
 )
@@ -176,14 +175,15 @@ def project_filters(
     allotted: Integers,
     work: Workspace,
     aside: Workspace,
-    projection: Projection,
+    moments: Floats,
+    paths: Floats,
 ) -> None:
     """Bui Quang's particle forecast: carry the particles forward without observations.
 
     Moments come from every particle, by the observation's own moments given its state. Paths start
     from particles that are selected by weight.
     """
-    (moments, paths), done = projection, 0
+    done = 0
     for f in range(len(filters.theta)):
         total = load(filters, f, work, count).sum
         address = Address(filters.key, filters.first + f, filters.time, 0)

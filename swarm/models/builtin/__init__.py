@@ -1,6 +1,6 @@
-"""The built-in models. They use the same API as anyone's, and have no private fast path."""
+"""The built-in models. All but the seasonal families use the same API as anyone's."""
 
-from swarm.models.builtin import autoregressive, nonlinear, volatility
+from swarm.models.builtin import autoregressive, nonlinear, seasonal, volatility
 from swarm.models.model import Model, traits_of
 
 BUILT_IN: dict[str, type[Model]] = {
@@ -18,5 +18,20 @@ BUILT_IN: dict[str, type[Model]] = {
         autoregressive.NegativeBinomialCounts,
         nonlinear.Kitagawa,
         nonlinear.Bearings,
+    )
+}
+
+
+# Users could give their own models these names before we did, so theirs come first.
+FAMILIES: dict[str, type[Model]] = {
+    traits_of(model).name: model
+    for model in (
+        seasonal.Auto,
+        seasonal.Structural,
+        seasonal.LogStructural,
+        seasonal.Smoothing,
+        seasonal.LogSmoothing,
+        seasonal.SeasonalArma,
+        seasonal.Intermittent,
     )
 }

@@ -8,12 +8,15 @@ from swarm.results.forecast import Backdrop
 
 PAST_PER_STEP = 5  # so that the fan has a sixth of the width
 LEAST_PAST = 30
+CYCLES_SHOWN, LONGEST_SHOWN = 2.5, 17  # the second in horizons
 
 
 def fan_chart(model: str, backdrop: Backdrop) -> Figure:
-    values, times, future_times, levels, quantiles = backdrop
+    values, times, future_times, levels, quantiles, seasons = backdrop
     horizon = len(quantiles)
-    past = values[-max(LEAST_PAST, PAST_PER_STEP * horizon) :]
+    # Of the seasons, those that would not squeeze the fan to a sliver; and the shortest in any case.
+    shown = [length for n, length in enumerate(seasons) if n == 0 or length <= LONGEST_SHOWN * horizon]
+    past = values[-max(LEAST_PAST, PAST_PER_STEP * horizon, round(CYCLES_SHOWN * max(shown, default=0))) :]
     dated = None if times is None or future_times is None else times[-len(past) :].join(future_times)
     places = np.arange(1 - len(past), horizon + 1) if dated is None else np.arange(len(dated))
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from swarm import read_series
 from tests.service.harness import Server, answer, returns
 
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -173,3 +174,26 @@ def test_only_the_dashboards_own_files_are_served_and_under_a_strict_policy(serv
     for script in (Path(__file__).parents[3] / "service" / "web").glob("*.js"):
         assert service.http.get(f"/web/{script.name}").headers["Content-Type"].startswith("text/javascript")
     assert service.http.get("/web/..%2Fsettings.py").status_code == 404
+
+
+def test_a_dropped_file_is_forecast_with_nothing_filled_in(page, service, name):
+    page.goto(service.url)
+    expect(page.get_by_role("button", name="Forecast a file")).to_be_visible()
+    drop = """([name, text]) => {
+        const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File([text], name));
+        document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+    }"""
+    page.evaluate(drop, [f"{name} (1).csv", read_series("example:airline").to_csv()])
+    expect(page.get_by_role("heading", name=f"{name}-1")).to_be_visible()
+    expect(page.locator("#stream-facts")).to_contain_text("repeats every 12 steps")
+    expect(page.locator("#fan-reading")).to_have_text("Latest, 1960-12-01: 432")
+    expect(page.locator("#states-reading")).to_contain_text("trend is")
+    expect(page.locator("#members")).to_contain_text("structural")
+
+    with page.expect_file_chooser() as chooser:
+        press(page, "Forecast a file")
+    chooser.value.set_files(csv_file("value\n1\n2\n4\n") | {"name": f"{name} (1).csv"})
+    expect(page.get_by_role("heading", name=f"{name}-1-2")).to_be_visible()
+    expect(page.get_by_text("Added 3 rows.")).to_be_visible()
+    assert service.get(f"{name}-1")["observations"] == 144

@@ -15,7 +15,7 @@ def backtest(
     start: Annotated[
         int | None, option("N", "Leave the first N modelled values unscored. Default 250, or a quarter.")
     ] = None,
-    horizon: Annotated[int, option("N", "Test the calibration of forecasts N steps ahead. Default 1.")] = 1,
+    horizon: Annotated[int, option("N", "Judge forecasts up to N steps ahead. Default 1.")] = 1,
     plot: Plot = None,
     out: Annotated[Path | None, option("FILE", "Save each score as .csv, or the summary as .json.")] = None,
     as_json: Json = False,
@@ -23,6 +23,7 @@ def backtest(
     """Score past forecasts, each made from the data before it.
 
     Examples:
+      swarm backtest example:airline --horizon 12
       swarm backtest example:nile --model local-level --plot backtest.png
       swarm backtest example:eurusd --prices --model returns --model sv
       swarm backtest rates.csv --prices --all-columns --ray-address auto --json

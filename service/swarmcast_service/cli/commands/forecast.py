@@ -22,6 +22,8 @@ def forecast(
     """Forecast a series, with the uncertainty around it.
 
     Examples:
+      swarm forecast example:airline --horizon 24 --plot fan.png
+      swarm forecast sales.csv --gaps zero --holidays US
       swarm forecast example:eurusd --prices --plot fan.png
       swarm forecast example:nile --model local-level --horizon 5 --json
       swarm forecast rates.csv --prices --column USD --column GBP

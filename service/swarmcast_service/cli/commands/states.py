@@ -22,6 +22,7 @@ def states(
     """Show the hidden state, such as a level or a volatility, through the past.
 
     Examples:
+      swarm states example:airline --plot parts.png
       swarm states example:nile --model local-level --plot level.png
       swarm states example:eurusd --prices --model sv --out volatility.csv
     """

@@ -35,6 +35,11 @@ def _figures(result: Backtest) -> Iterator[tuple[str, str]]:
     ahead = f" {result.pit['horizon']} steps ahead" if result.pit["horizon"] > 1 else ""
     yield "Log score (higher is better)", "n/a " if result.log_score is None else f"{result.log_score:.4f} "
     yield "CRPS (lower is better)", f"{number(result.crps)} "
+    naive, reach = result.seasonal_naive, f", up to{ahead}" if ahead else ""
+    rival = f"the last {naive['season']:,} values" if naive["season"] > 1 else "the last value"
+    for measure, own in (("mase", result.mase), ("wql", result.wql)):
+        yield f"{measure.upper()}{reach} (lower is better)", f"{number(own)} "
+        yield f"  of repeating {rival}", f"{number(naive[measure])} "
     yield "Values scored", f"{result.scored:,} "
     yield f"PITs{ahead} are uniform, p (KS)", _tested(result.pit["ks_p"])
     yield f"PITs{ahead} are independent, p (Ljung-Box)", _tested(result.pit["ljung_box_p"])

@@ -32,9 +32,13 @@ def _show(job: Job, forecast: Forecast) -> None:
     origin = f" up to {forecast.origin}" if forecast.origin else ""
     last = f" The last value is {seen[-1]:,.10g}." if len(seen) else ""
     say(f"From {counted(forecast.observations, 'observation')}{origin}.{last}")
-    if len(seen) > VERY_FEW and not np.ptp(seen):
+    if forecast._findings:
+        say(f"It found {forecast._findings}.")
+    elif len(seen) > VERY_FEW and not np.ptp(seen):
         say(f"\nThere is no variation in the data: all {len(seen):,} values are equal.", bold=True)
-        if job.plan.outline.support not in DISCRETE:  # a run of equal counts does tell something
+        if any(
+            model.support not in DISCRETE for model in job.plan.models
+        ):  # a run of equal counts does tell something
             say("A forecast would only repeat the model's prior. Check that this is the right column.")
             return
 

@@ -18,7 +18,8 @@ def _show(model: dict[str, Any]) -> None:
     say(f"  {model['description']}")
     for equation in model["equations"]:
         say(f"    {equation}")
-    say("  Default priors")
+    if model["parameters"]:
+        say("  Default priors")
     width = max(map(len, model["parameters"]), default=0)
     for name, prior in model["parameters"].items():
         say(f"    {name:{width}}  {prior}")

@@ -16,7 +16,7 @@ def show_posteriors(finished: Sequence[tuple[Job, Posterior]]) -> None:
         if index:
             say()
         say(f"{job.title}: posterior of {posterior.model}", bold=True)
-        method = _method(posterior, job.plan.is_exact)
+        method = _method(posterior, job.plan.single.is_exact)
         say(f"From {counted(posterior.observations, 'observation')}, by {method}.\n")
         _show_parameters(posterior)
         evidence = (

@@ -1,0 +1,120 @@
+"""New members for a swarm: drawn from the priors, or learned from the window."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from swarm.core import update
+from swarm.core.health import REMEMBERED
+from swarm.core.members import Members, Mixture
+from swarm.core.pooling import pooled_log_density
+from swarm.core.schedule import Schedule, enough_to_learn
+from swarm.engines.protocol import Engine
+from swarm.errors import LearningError
+from swarm.learning.families import LearnedFamily, learn_families, merits
+from swarm.learning.importance import learn
+from swarm.learning.modes import ANOTHER_MODE, another_mode
+from swarm.learning.task import LearningTask, Progress
+from swarm.numerics.arrays import Floats
+from swarm.series.window import RecentSeries
+from swarm.spec.plan import Chosen, Plan
+
+
+def drawn(plan: Plan, series: RecentSeries, engine: Engine) -> Mixture:
+    return Mixture(
+        update.start(LearningTask.over_window(engine, model, series, "prior"), share)
+        for model, share in plan.chosen_for(series)
+    )
+
+
+def relearned(
+    old: Mixture, schedule: Schedule, series: RecentSeries, engine: Engine, progress: Progress
+) -> Mixture:
+    """A model with nothing to learn goes on as it is."""
+    afresh, renewed = schedule.last_fresh_start(series.steps) > schedule.steps, []
+    for members in old:
+        if not members.plan.learns:
+            renewed.append(members.moved_to(engine))
+            continue
+        task = replace(LearningTask.over_window(engine, members.plan, series, "posterior"), progress=progress)
+        has_doubled = series.steps.bit_length() > schedule.steps.bit_length()
+        renewed.append(_learned(task, members.share, None if afresh else members, has_doubled))
+    return Mixture(renewed)
+
+
+def chosen_afresh(
+    plan: Plan, series: RecentSeries, engine: Engine, progress: Progress
+) -> tuple[Mixture, Floats]:
+    """For a swarm with families. Also their log scores of the latest steps.
+
+    It depends on the window alone, so a long batch can skip all but its last such point.
+    """
+    progress("Looking for seasons", 0.0)
+    chosen = plan.chosen_for(series)
+    tasks = [
+        replace(LearningTask.over_window(engine, model, series, "posterior"), progress=progress)
+        for model, _ in chosen
+    ]
+    progress("Learning θ", 0.1)
+    families = [task for task in tasks if task.plan.setting and task.plan.learns]
+    learned = dict(zip((task.plan.model_name for task in families), learn_families(families), strict=True))
+    renewed, increments = [], []
+    progress("Filtering", 0.9)
+    for task, (model, share) in zip(tasks, _by_merit(plan, chosen, learned), strict=True):
+        if not share:
+            continue
+        if model.model_name in learned:
+            generation, earlier = (
+                learned[model.model_name].generation,
+                max(len(task.steps.values) - REMEMBERED, 0),
+            )
+            filters, _ = replace(task, steps=task.steps.part(0, earlier)).run(
+                generation.theta, 1, generation.key
+            )
+            filters, report = filters.advance(task.steps.part(earlier))
+            renewed.append(Members(model, share, generation, filters, generation.log_weights))
+            increments.append(report.log_likelihood_increments)
+            continue
+        try:
+            if not enough_to_learn(series.steps, series.changes):
+                raise LearningError
+            renewed.append(_learned(task, share, None, True))
+        except LearningError:  # its forecasts then say that they come from the prior
+            renewed.append(update.start(task, share))
+    if not increments:
+        return Mixture(renewed), np.empty(0)
+    return Mixture(renewed), pooled_log_density(np.zeros(len(every := np.concatenate(increments))), every.T)
+
+
+def _by_merit(plan: Plan, chosen: list[Chosen], learned: dict[str, LearnedFamily]) -> list[Chosen]:
+    """The families that `auto` chose divide its share anew. A model that the spec names keeps its own."""
+    own = {
+        name: family
+        for name, family in learned.items()
+        if name not in (model.model_name for model in plan.models)
+    }
+    if not own:
+        return chosen
+    total, merit = (
+        sum(share for model, share in chosen if model.model_name in own),
+        merits(list(own.values())),
+    )
+    shares = dict(zip(own, (total * merit / merit.sum()).tolist(), strict=True))
+    return [Chosen(model, shares.get(model.model_name, share)) for model, share in chosen]
+
+
+def _learned(task: LearningTask, share: float, old: Members | None, has_doubled: bool) -> Members:
+    """The search sets out from the `old` members, if they are of a posterior."""
+    if not task.plan.learns:
+        return update.start(task, share)
+    outdated = None
+    if old and old.generation.source == "posterior":
+        outdated = replace(old.generation, log_weights=old.log_evidence_terms)
+    generation, filters = learn(task, task.plan.spec.filters, outdated)
+    if task.plan.may_have_modes and not generation.warnings:
+        if outdated and not has_doubled:
+            modes = [text for text in outdated.warnings if text.startswith(ANOTHER_MODE)]
+        else:
+            modes = another_mode(task, generation.theta, generation.log_weights, generation.particles)
+        generation = replace(generation, warnings=tuple(modes))
+    return Members(task.plan, share, generation, filters, generation.log_weights).under(filters.strain())

@@ -1,0 +1,57 @@
+"""Where in its cycle each step lies: by the clock and the calendar if it has a time, and else by counting."""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from swarm.numerics.arrays import Floats, Integers
+
+SECOND = 1_000_000  # ticks
+DAY = 86_400 * SECOND
+
+Cycle: TypeAlias = Literal["minute", "hour", "day", "week", "month", "year"]
+DURATIONS: dict[Cycle, int] = {
+    "minute": 60 * SECOND,
+    "hour": 3600 * SECOND,
+    "day": DAY,
+    "week": 7 * DAY,
+    "month": 2_629_746 * SECOND,
+    "year": 31_556_952 * SECOND,
+}
+MONTHS = 12
+_DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+
+
+class Season(NamedTuple):
+    length: float  # in steps
+    slots: int  # the places in a cycle. Some may never come, as a Sunday does not in weekday data
+    cycle: Cycle | None = None
+    origin: float = 0.0  # the phase of some step, so that every step lies in the middle of its slot
+
+    def phases(self, first: int, ticks: Integers) -> Floats:
+        """From 0 to 1, for the steps from the index `first` on."""
+        if self.cycle is None:
+            return np.asarray((first + np.arange(len(ticks))) % self.length / self.length)
+        if self.cycle not in ("month", "year"):
+            return (ticks % DURATIONS[self.cycle] / DURATIONS[self.cycle] - self.origin) % 1
+        months = ticks.astype("datetime64[us]").astype("datetime64[M]")
+        starts, ends = (edge.astype("datetime64[us]").astype(np.int64) for edge in (months, months + 1))
+        month = months.astype(np.int64) % MONTHS
+        if self.cycle == "month":
+            phases = (ticks - starts) / (ends - starts)
+        elif self.slots <= MONTHS:
+            phases = month / MONTHS
+        else:  # a date has the same phase in every year
+            phases = (_DAYS_BEFORE[month] + (ticks - starts) / DAY) / 365
+        return np.asarray((phases - self.origin) % 1)
+
+
+def slots_of(phases: Floats, count: int) -> Integers:
+    return np.rint(phases * count).astype(np.int64) % count
+
+
+def waves(phases: Floats, orders: Integers) -> Floats:
+    """Steps × (a cosine and a sine of each order)."""
+    distinct, places = np.unique(phases, return_inverse=True)
+    angles = 2 * np.pi * distinct[:, np.newaxis] * orders
+    return np.dstack([np.cos(angles), np.sin(angles)]).reshape(len(distinct), 2 * len(orders))[places]
