@@ -164,11 +164,11 @@ def _as_fields(mean: float, variance: float, of_mean: float, of_second_moment: f
 def _pooled_moments(weights: Floats, moments: Floats) -> dict[str, Any]:
     """Of one step, from each filter's own."""
     pooled = Pooled(weights, moments[MEAN], moments[VARIANCE]).without_failures()
-    mean, variance, gaps = pooled.mean[()], pooled.variance, pooled.gaps
+    mean, variance, gaps = float(pooled.mean), float(pooled.variance), pooled.gaps
     second_gaps = moments[VARIANCE] + gaps**2 - variance + 2 * mean * gaps
     of_mean = standard_error(pooled.weights, gaps, moments[MEAN_ERROR])
     return _as_fields(
-        mean, variance[()], of_mean, standard_error(pooled.weights, second_gaps, moments[SECOND_MOMENT_ERROR])
+        mean, variance, of_mean, standard_error(pooled.weights, second_gaps, moments[SECOND_MOMENT_ERROR])
     )
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from swarm import Swarm, SwarmError, simulate
-from swarm.core import frozen, snapshot
+from swarm.core import renewal, snapshot
 from swarm.core.forecasting import make_forecast
 from swarm.errors import LearningError
 from swarm.models.builtin import BUILT_IN
@@ -53,7 +53,7 @@ def test_a_refresh_that_fails_leaves_the_old_generation_and_is_reported(monkeypa
         raise LearningError("It went wrong.")
 
     with monkeypatch.context() as patch:
-        patch.setattr(frozen, "learn", fail)
+        patch.setattr(renewal, "learn", fail)
         assert learned_at(swarm, NOISE[150:250]) == [100]
     assert attempts == [199]
     assert swarm.forecast().warnings == [

@@ -61,7 +61,7 @@ def test_a_newer_format_is_refused(saved):
 def test_arrays_that_do_not_fit_and_pickles_are_refused(saved, array):
     np.save(buffer := io.BytesIO(), array)
     with pytest.raises(InputError, match="damaged"):
-        Swarm.load(rewritten(saved, "filters.states.npy", lambda _: buffer.getvalue()))
+        Swarm.load(rewritten(saved, "filters/0.states.npy", lambda _: buffer.getvalue()))
 
 
 @given(place=st.floats(0, 1, exclude_max=True), truncate=st.booleans())

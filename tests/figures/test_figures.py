@@ -91,3 +91,9 @@ def test_a_figure_shows_in_a_notebook_without_pyplot():
         "assert 'matplotlib.pyplot' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_the_fan_chart_shows_two_cycles_and_a_half():
+    swarm = Swarm()
+    swarm.update(read_series("example:bikes")[-200:])
+    assert len(swarm.forecast().plot().axes[0].lines[0].get_ydata()) == 60

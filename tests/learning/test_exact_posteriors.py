@@ -52,7 +52,7 @@ def assert_posterior(found, summaries, log_evidence, *, effective_draws):
 @pytest.mark.parametrize("sampler", ["importance", "pmmh"])
 def test_the_exact_gbpusd_posterior(gbpusd, sampler):
     # Among the usual four chains, one long stay in mu's tail can leave only 100 effective draws.
-    found = fit(gbpusd, "sv", priors=PRIORS, sampler=sampler, chains=12)
+    found = fit(gbpusd, "sv", priors=PRIORS, sampler=sampler, chains=12, iterations=2400)
     assert_posterior(found, GBPUSD, GBPUSD_LOG_EVIDENCE, effective_draws=300)
 
 

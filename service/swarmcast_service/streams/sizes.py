@@ -31,7 +31,7 @@ def _of_filters(model: ModelPlan, particles: int) -> int:
 
 
 def _of_window(spec: Spec, steps: int) -> int:
-    return 8 * steps * (3 + len(spec.covariates))
+    return 8 * steps * (1 + len(spec.covariates))
 
 
 def checked_plan(spec: Spec, limits: Limits) -> Plan:

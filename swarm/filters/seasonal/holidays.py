@@ -84,4 +84,4 @@ class Holidays(NamedTuple):
         others = [has(None, 1) * (1 - today), has(None, -1) * (1 - today), *map(has, self.names)]
         if not self.days:
             others += list(today * waves(ticks % DAY / DAY, HOURLY_ORDERS).T)
-        return np.column_stack([today, np.column_stack(others) / 2])
+        return np.asarray(np.column_stack([today, np.column_stack(others) / 2]), float)

@@ -116,3 +116,12 @@ class TestSeveral:
         result = cli(f"forecast in.csv --all-columns --model local-level --horizon 1 {SMALL} --out out.csv")
         assert "=1+[red]" in result.stdout and "\x1b" not in result.stdout + result.stderr
         assert ",'=1+[red]" in Path("out.csv").read_text()
+
+
+def test_a_file_needs_no_option_and_is_told_what_was_found(cli):
+    assert "It found a yearly season, on the" in cli("forecast example:airline").stdout
+    assert cli.json("forecast example:airline --season 6,12 --bounds 0, --gaps zero")["seasons"] == [6, 12]
+    scores = cli(
+        "backtest example:airline --start 128 --horizon 8 --model auto --model structural+smoothing"
+    ).stdout
+    assert "MASE, up to 8 steps ahead" in scores and "of repeating the last 12 values" in scores

@@ -58,7 +58,8 @@ def test_draws_are_matched_by_name(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("", "--prices"),
+        ("--season 1", "each from 2"),
+        ("--bounds 5", "a lower and an upper"),
         ("--model locallevl", "Did you mean 'local-level'?"),
         ("--model sv --prior phi", "NAME=VALUE"),
         ("--model sv --prior phy=0.5", "Did you mean 'phi'?"),
