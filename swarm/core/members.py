@@ -148,5 +148,5 @@ class Mixture(tuple[Members, ...]):
         states = [members.plan.outline.state_names for members in self]
         if not (names := [name for name in states[0] if all(name in own for own in states)]):
             models = ", ".join(members.plan.model_name for members in self)
-            raise InputError(f"The states of {models} have no component in common. Ask for one model's.")
+            raise InputError(f"The states of {models} have no component in common, so the mixture has none.")
         return names, [[own.index(name) for name in names] for own in states]

@@ -30,12 +30,9 @@ def drawn(plan: Plan, series: RecentSeries, engine: Engine) -> Mixture:
 def relearned(
     old: Mixture, schedule: Schedule, series: RecentSeries, engine: Engine, progress: Progress
 ) -> Mixture:
-    """A model with nothing to learn goes on as it is."""
+    """Even a model with nothing to learn sets out again, so that the window is enough to rebuild them all."""
     afresh, renewed = schedule.last_fresh_start(series.steps) > schedule.steps, []
     for members in old:
-        if not members.plan.learns:
-            renewed.append(members.moved_to(engine))
-            continue
         task = replace(LearningTask.over_window(engine, members.plan, series, "posterior"), progress=progress)
         has_doubled = series.steps.bit_length() > schedule.steps.bit_length()
         renewed.append(_learned(task, members.share, None if afresh else members, has_doubled))
@@ -95,11 +92,9 @@ def _by_merit(plan: Plan, chosen: list[Chosen], learned: dict[str, LearnedFamily
     }
     if not own:
         return chosen
-    total, merit = (
-        sum(share for model, share in chosen if model.model_name in own),
-        merits(list(own.values())),
-    )
-    shares = dict(zip(own, (total * merit / merit.sum()).tolist(), strict=True))
+    before = np.array([share for model, share in chosen if model.model_name in own])
+    after = before * merits(list(own.values()))
+    shares = dict(zip(own, (after * before.sum() / after.sum()).tolist(), strict=True))
     return [Chosen(model, shares.get(model.model_name, share)) for model, share in chosen]
 
 

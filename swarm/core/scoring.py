@@ -39,7 +39,9 @@ def score(before: FrozenSwarm, batch: CheckedBatch, update: Update, log_score: F
         pooled = Pooled(weights, predictions[MEAN], predictions[VARIANCE]).without_failures()
         below, pit = pooled.average(predictions[BELOW]), pooled.average(predictions[AT_MOST])
         mean, sd = pooled.mean.clip(*before.series.rules.bounds), np.sqrt(pooled.variance)
-        for step, value in enumerate(batch.values):
+        is_given = batch.is_given[batch.rows - batch.first_row]
+        for step in np.flatnonzero(is_given | ~np.isnan(batch.values)).tolist():
+            value = batch.values[step]
             points, masses = pooled_draws(pooled.weights[step], update.report.draws[:, step])
             points = points.clip(*before.series.rules.bounds)
             if len(points):

@@ -82,12 +82,15 @@ def _stretches(
     fresh = plan.factory.start(theta, members.generation.particles, task.key(), task.start)
     filters, done = ShardedFilters.spread(task.engine, fresh, stretch), 0
     for start in range(len(steps.values) - count, len(steps.values), stretch):
-        filters, done = filters.absorb(steps.part(done, start))[0], start
+        lead = (
+            min(start, plan.setting.longest_cycle) if plan.setting else 0
+        )  # a season needs a cycle to centre it
+        filters, done = filters.absorb(steps.part(done, start - lead))[0], start - lead
         stop = start + stretch + smoothed * (lag or count)
-        found = filters.smooth(steps.part(start, stop), stretch, paths, smoothed)
+        found = filters.smooth(steps.part(done, stop), lead + stretch, paths, smoothed)
         yield (
             np.repeat(members.share * weights / paths, paths),
-            Marginals(*(array.reshape(*array.shape[:2], -1) for array in found)),
+            Marginals(*(array.reshape(*array.shape[:2], -1)[lead:] for array in found)),
         )
 
 

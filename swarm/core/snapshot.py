@@ -20,6 +20,7 @@ from swarm.errors import NewerFormatError, SnapshotError
 from swarm.filters.protocol import NO_TIME, Steps
 from swarm.learning.generation import Generation
 from swarm.learning.task import LearningTask
+from swarm.series.gaps import REMEMBERED
 from swarm.series.times import Times
 from swarm.series.window import RecentSeries
 from swarm.spec.model_plan import ModelPlan
@@ -34,7 +35,7 @@ FORMAT = "swarmcast-snapshot"
 FIELDS = {
     "window": "values covariates elapsed ticks",
     "series": "levels times latest dated received steps observed changes last_observed before_window zeros "
-    "stale last_stale given_times given_count absent",
+    "stale last_stale given_ticks given_count absent",
     "schedule": "steps changes effective tried_learning",
     "health": "recent learning_error",
 }
@@ -78,7 +79,7 @@ def _from_format_2(old: Document) -> Document:
     spec = old["spec"].get("fields", old["spec"])
     return old | {
         "window": old["window"] | {"ticks": np.full(len(old["window"]["values"]), NO_TIME)},
-        "series": old["series"] | {"given_times": None, "given_count": 0, "absent": 0},
+        "series": old["series"] | {"given_ticks": np.empty(0, np.int64), "given_count": 0, "absent": 0},
         "models": [{"name": spec["model"], "setting": None}],
         "generation/0": old["generation"],
         "members/0": old["members"] | {"share": 1.0},
@@ -106,6 +107,7 @@ class Snapshot(NamedTuple):
             _require_shape(window.covariates, len(window.values), len(plan.spec.covariates))
             _require_shape(window.elapsed, len(window.values))
             _require_shape(window.ticks, len(window.values), kind=np.int64)
+            _require_shape(series.given_ticks, min(series.given_count, REMEMBERED), kind=np.int64)
             for sample in samples.values():
                 _require_shape(sample, rows, sample.shape[-1])
             models = [_model(plan, **stored) for stored in self.document["models"]]

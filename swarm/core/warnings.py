@@ -66,8 +66,8 @@ def _of_learning(swarm: FrozenSwarm, members: Members) -> Iterator[str]:
         yield f"The forecast comes from the prior: θ has not been learned yet.{waiting}"
     elif members.generation.source == "prior" and series.observed <= VERY_FEW:
         yield f"The forecast comes from the prior: there are only {series.observed} observations."
-    elif members.plan.setting and series.observed < FEW:
-        yield f"With only {series.observed} observation(s), the forecast rests largely on assumptions."
+    elif members.plan.setting and (count := np.count_nonzero(~np.isnan(series.window.values))) < FEW:
+        yield f"With only {count} recent value(s), the forecast rests largely on assumptions."
     if swarm.health.learning_error:
         yield f"The last refresh failed, so older parameters are in use. {swarm.health.learning_error}"
     yield from members.generation.warnings

@@ -25,6 +25,9 @@ NOISE, STARVED = range(2)
 DRAWS_IN_A_GROUP = 8  # draws from a prediction are asked for in whole groups
 INDEPENDENT_RUNS = 8  # relatives lie side by side in a sample, so runs of neighbours are roughly independent
 STEPS_AT_ONCE = 1024
+
+SECOND = 1_000_000  # ticks
+DAY = 86_400 * SECOND
 NO_TIME = -(2**63)
 
 

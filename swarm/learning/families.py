@@ -22,7 +22,9 @@ FEWEST = 32  # θ's in a population, however small the swarm
 # A family keeps its share up to the first multiple of the best one's error, and has lost it at the second.
 # Finer weights than that, by past errors or by the evidence, forecast worse than equal ones.
 TOLERATED, HOPELESS = 1.3, 1.8
-DECISIVE = 10.0  # log evidence, for a hurdle or against one
+SHORT, LENIENCE = 48, 2.5  # the errors of a short series tell little, so there the multiples are larger
+NEGLIGIBLE = 0.02  # of the worst one's error, so that a perfect one has a multiple
+DECISIVE = 10.0  # in log evidence
 SMALLEST_SHARE = 0.1  # of an equal one
 
 
@@ -31,6 +33,7 @@ class LearnedFamily(NamedTuple):
     error: float  # of its forecasts over the latest steps; 0 if there are too few to tell
     log_evidence: float
     has_hurdle: bool
+    steps: int
 
 
 class _Job(NamedTuple):
@@ -73,17 +76,23 @@ def learn_families(tasks: Sequence[LearningTask]) -> list[LearnedFamily]:
             np.full(count, found.log_evidence - math.log(count)),
         )
         generation = Generation("posterior", theta, log_weights, task.key(), 1, has_seen, (), found.error)
-        learned.append(LearnedFamily(generation, error, found.log_evidence, job.setting.has_hurdle))
+        learned.append(
+            LearnedFamily(
+                generation, error, found.log_evidence, job.setting.has_hurdle, len(job.steps.values)
+            )
+        )
     return learned
 
 
 def merits(families: Sequence[LearnedFamily]) -> Floats:
     """From 0 to 1. Whether zeros are a matter apart is for the evidence to say; the rest, for the errors."""
-    errors, evidence, hurdles = (np.array(column) for column in list(zip(*families, strict=True))[1:])
-    rivals = np.where(
-        hurdles, evidence[hurdles].max(initial=-np.inf), evidence[~hurdles].max(initial=-np.inf)
-    )
-    merit = (1 + (rivals - evidence.max()) / DECISIVE).clip(0, 1)
-    if best := errors[merit == 1].min():
-        merit *= ((HOPELESS - errors / best) / (HOPELESS - TOLERATED)).clip(0, 1)
+    evidence = np.array([family.log_evidence for family in families])
+    hurdles = np.array([family.has_hurdle for family in families])
+    best_of_its_kind = np.array([evidence[hurdles == own].max() for own in hurdles])
+    merit = (1 + (best_of_its_kind - evidence.max()) / DECISIVE).clip(0, 1)
+
+    errors = np.array([family.error for family in families])
+    errors += NEGLIGIBLE * errors.max() + np.finfo(float).tiny
+    multiples = errors / errors[merit == 1].min() / (LENIENCE if families[0].steps < SHORT else 1)
+    merit *= ((HOPELESS - multiples) / (HOPELESS - TOLERATED)).clip(0, 1)
     return np.where(merit < SMALLEST_SHARE, 0.0, merit)

@@ -13,21 +13,15 @@ RECENT = 256
 """How many of the last times `next_times` looks at: three trading days of five-minute bars."""
 
 _RECENT_DATES = 40  # Few enough that a change of calendar is soon followed.
-REGULAR_SHARE = 0.75  # The rest may be holidays or dropped readings.
-_SPARSE_SHARE = 0.05  # As when only the days with a sale have a row.
+_REGULAR_SHARE = 0.75  # The rest may be holidays or dropped readings.
 _HOUR = 3600 * SECOND
 _MONDAY_TO_FRIDAY = (True,) * 5 + (False,) * 2
 
 Days = NDArray[np.datetime64]
 
 
-def next_times(recent: Times, steps: int, may_be_sparse: bool = False) -> Times | None:
+def next_times(recent: Times, steps: int) -> Times | None:
     """The `steps` times after `recent`, or None if those are uneven, or too few to show a spacing."""
-    future = _following(recent, steps, REGULAR_SHARE, _RECENT_DATES)
-    return _following(recent, steps, _SPARSE_SHARE, RECENT) if future is None and may_be_sparse else future
-
-
-def _following(recent: Times, steps: int, share: float, dates: int) -> Times | None:
     ticks = recent.ticks[-RECENT:]
     if len(ticks) < 2 or (gaps := np.diff(ticks)).min() <= 0:
         return None
@@ -36,24 +30,23 @@ def _following(recent: Times, steps: int, share: float, dates: int) -> Times | N
         return None
 
     if recent.kind == "number":
-        future = _evenly(ticks, steps, share)
-    elif (future := _by_date(ticks[-dates:], steps, share)) is None and recent.kind != "date":
-        future = _by_clock(ticks, steps, share)
+        future = _evenly(ticks, steps)
+    elif (future := _by_date(ticks[-_RECENT_DATES:], steps)) is None and recent.kind != "date":
+        future = _by_clock(ticks, steps)
     if future is None or ((future < low) | (future > high)).any():
         return None
     return Times(future, recent.kind)
 
 
-def _usual_gap(points: Integers, share: float) -> int | None:
-    """The smallest gap, if most gaps are just that, or this share are and all the others are multiples."""
+def _usual_gap(points: Integers) -> int | None:
+    """The smallest gap, if most gaps are just that."""
     gaps = np.diff(points)
     gap = int(gaps.min())
-    needed = REGULAR_SHARE if gap > 0 and (gaps % gap).any() else share
-    return gap if gap > 0 and np.count_nonzero(gaps == gap) >= needed * len(gaps) else None
+    return gap if gap > 0 and np.count_nonzero(gaps == gap) >= _REGULAR_SHARE * len(gaps) else None
 
 
-def _evenly(points: Integers, steps: int, share: float) -> Integers | None:
-    gap = _usual_gap(points, share)
+def _evenly(points: Integers, steps: int) -> Integers | None:
+    gap = _usual_gap(points)
     return None if gap is None else points[-1] + gap * np.arange(1, steps + 1)
 
 
@@ -62,23 +55,23 @@ def _weekday(days: Integers) -> Integers:
     return (days + 3) % 7
 
 
-def _by_date(ticks: Integers, steps: int, share: float) -> Integers | None:
+def _by_date(ticks: Integers, steps: int) -> Integers | None:
     """At most one time a day, always at the same hour but for summer time."""
     clock = ticks[-1] % DAY
     days, drift = np.divmod(ticks - clock + _HOUR, DAY)
     if (drift > 2 * _HOUR).any() or (drift % _HOUR).any() or np.diff(days).min() < 1:
         return None
     for calendar in (_months, _working_days, _weeks, _evenly):
-        if (future := calendar(days, steps, share)) is not None:
+        if (future := calendar(days, steps)) is not None:
             return np.asarray(future * DAY + clock)
     return None
 
 
-def _months(days: Integers, steps: int, share: float) -> Integers | None:
+def _months(days: Integers, steps: int) -> Integers | None:
     """Months, quarters and years, each marked by its start, its end or one day within it."""
     dates = days.astype("datetime64[D]")
     months = dates.astype("datetime64[M]").astype(np.int64)
-    coming = _evenly(months, steps, share)
+    coming = _evenly(months, steps)
     if coming is None:
         return None
     (starts, ends), (next_starts, next_ends) = _month_bounds(months), _month_bounds(coming)
@@ -106,14 +99,14 @@ def _on_working_day_nearest(dates: Days, bounds: Days) -> bool:
     return bool(np.is_busday(dates).all() and (abs(dates - bounds) <= long_weekend).all())
 
 
-def _working_days(days: Integers, steps: int, share: float) -> Integers | None:
+def _working_days(days: Integers, steps: int) -> Integers | None:
     """Every day, Monday to Friday, or another working week such as Sunday to Thursday."""
     if np.diff(days).min() > 1 and len(days) > 2:
         return None
     week = _working_week(days)
     dates = days.astype("datetime64[D]")
     expected = np.busday_count(dates[0], dates[-1], weekmask=week)
-    if len(days) - 1 < share * expected:
+    if len(days) - 1 < _REGULAR_SHARE * expected:
         return None
     return np.busday_offset(dates[-1], np.arange(1, steps + 1), weekmask=week).astype(np.int64)
 
@@ -126,32 +119,30 @@ def _working_week(days: Integers) -> tuple[bool, ...]:
     return tuple(seen.tolist()) if days_off_recur else (True,) * 7
 
 
-def _weeks(days: Integers, steps: int, share: float) -> Integers | None:
+def _weeks(days: Integers, steps: int) -> Integers | None:
     """One day of the week, or a day or two from it where a holiday intervened."""
     weekdays = _weekday(days)
     counts = np.bincount(weekdays)
     shifts = (weekdays - counts.argmax() + 3) % 7 - 3
-    if counts.max() < REGULAR_SHARE * len(days) or abs(shifts).max() > 2:
+    if counts.max() < _REGULAR_SHARE * len(days) or abs(shifts).max() > 2:
         return None
-    return _evenly(days - shifts, steps, share)
+    return _evenly(days - shifts, steps)
 
 
-def _by_clock(ticks: Integers, steps: int, share: float) -> Integers | None:
+def _by_clock(ticks: Integers, steps: int) -> Integers | None:
     """A fixed interval, which keeps to the opening hours where whole days show them."""
-    gap = _usual_gap(ticks, share)
+    gap = _usual_gap(ticks)
     if gap is None:
         return None
     days, clocks = np.divmod(ticks, DAY)
     whole_days, counts = np.unique(days[(days > days[0]) & (days < days[-1])], return_counts=True)
     if not len(whole_days) or DAY % gap or (np.diff(ticks) == gap).all():
-        return _evenly(ticks, steps, share)
+        return _evenly(ticks, steps)
 
     fullest_day = whole_days[counts == counts.max()][-1]
     hours = clocks[days == fullest_day]
-    if len(every := np.unique(clocks)) * gap == DAY:  # it never closes, though each day may lack a reading
-        hours = every
     if clocks[-1] not in hours:
-        return _evenly(ticks, steps, share)
+        return _evenly(ticks, steps)
     days_ahead, slots = np.divmod(np.searchsorted(hours, clocks[-1]) + np.arange(1, steps + 1), len(hours))
     dates = np.busday_offset(days[-1:].astype("datetime64[D]"), days_ahead, weekmask=_working_week(days))
     return np.asarray(dates.astype(np.int64) * DAY + hours[slots])

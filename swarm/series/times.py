@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm.errors import InputError, ObservationError
+from swarm.filters.protocol import DAY as DAY
+from swarm.filters.protocol import SECOND as SECOND
 
 Kind = Literal["number", "date", "datetime", "instant"]
 
-SECOND = 1_000_000
-DAY = 86_400 * SECOND
 EARLIEST_TICK = -719_162 * DAY  # The years 1 to 9999, which ISO 8601 writes with four digits.
 LATEST_TICK = 2_932_897 * DAY - 1
 LARGEST_NUMBER = 2**62 - 1  # The difference of any two still fits in 64 bits.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -23,6 +23,7 @@ from swarm.series.observations import (
     check_support,
 )
 from swarm.series.times import DAY, LATEST_TICK, Times
+from swarm.series.timetables import Timetable
 
 Transform: TypeAlias = Literal["none", "log-return", "difference"]
 
@@ -92,7 +93,8 @@ class RecentSeries:
     zeros: int = 0  # the length of the present run of exact zeros
     stale: int = 0  # zeros that counted as missing
     last_stale: int = 0  # the step count at the latest of those
-    given_times: Times | None = None  # if gaps are filled: the latest that rows came with, since any had none
+    # If gaps are filled: the latest times that rows came with, since any had none.
+    given_ticks: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     given_count: int = 0  # of all those
     absent: int = 0  # times that were filled in
 
@@ -111,8 +113,11 @@ class RecentSeries:
     def future_times(self, steps: int) -> Times | None:
         if not self.dated or self.times is None or self.latest is None:
             return None
+        if self._fills_gaps:
+            timetable = Timetable.of(self._given_times, self.rules.gaps == "zero")
+            return timetable.ahead(steps) if timetable else None
         skipped = RECENT if self.latest.ticks[0] > self.times.ticks[-1] else 0  # past any missing prices
-        future = next_times(self.given_times or self.times, steps + skipped, self.rules.gaps != "ignore")
+        future = next_times(self.times, steps + skipped)
         if future is None:
             return None
         future = future[future.ticks > self.latest.ticks[0]][:steps]
@@ -155,8 +160,10 @@ class RecentSeries:
         """Also which rows were given. One that is put in takes the covariates of the next."""
         if not self._fills_gaps or new.times is None or not len(new):
             return new, np.ones(len(new), bool)
-        times = new.times if self.given_times is None else self.given_times.join(new.times)
-        absent = absent_times(times, len(times) - len(new), self.given_count)
+        times = self._given_times.join(new.times)
+        absent = absent_times(
+            times, len(times) - len(new), self.given_count, self.absent, self.rules.gaps == "zero"
+        )
         places = new.times.ticks.searchsorted(absent)
         filled = Observations(
             np.insert(new.values, places, 0.0 if self.rules.gaps == "zero" else np.nan),
@@ -164,6 +171,10 @@ class RecentSeries:
             np.insert(new.covariates, places, new.covariates[places], axis=0),
         )
         return filled, np.insert(np.ones(len(new), bool), places, False)
+
+    @property
+    def _given_times(self) -> Times:
+        return Times(self.given_ticks, self.times.kind if self.times else "number")
 
     @property
     def _fills_gaps(self) -> bool:
@@ -270,10 +281,12 @@ class RecentSeries:
         if not (self._fills_gaps and batch.is_given.any()):
             return self
         if batch.sent.times is None:
-            return replace(self, given_times=None, given_count=0)
+            return replace(self, given_ticks=self.given_ticks[:0], given_count=0)
         given = batch.sent.times[batch.is_given]
-        times = given if self.given_times is None else self.given_times.join(given)
-        return replace(self, given_times=times[-REMEMBERED:], given_count=self.given_count + len(given))
+        ticks = np.concatenate([self.given_ticks, given.ticks])
+        return replace(
+            self, given_ticks=ticks[-REMEMBERED:].copy(), given_count=self.given_count + len(given)
+        )
 
 
 def _last(values: np.ndarray, otherwise: Any) -> Any:

@@ -7,14 +7,21 @@ from typing import Self
 
 import numpy as np
 
-from swarm.filters.protocol import Steps
-from swarm.filters.seasonal.cycles import DAY, MONTHS, Season
+from swarm.filters.protocol import DAY, Steps
+from swarm.filters.seasonal.cycles import MONTHS, Season
 from swarm.filters.seasonal.holidays import Holidays
 from swarm.filters.seasonal.layout import MOST_SLOTS
 from swarm.filters.seasonal.scales import Domain, Scale
 from swarm.filters.seasonal.setting import Pattern, Setting
-from swarm.models.builtin import seasonal
-from swarm.models.builtin.seasonal import Family
+from swarm.models.builtin.seasonal import (
+    Family,
+    Intermittent,
+    LogSmoothing,
+    LogStructural,
+    SeasonalArma,
+    Smoothing,
+    Structural,
+)
 from swarm.numerics.arrays import Floats
 from swarm.spec.fields import Spec
 from swarm.spec.seasons import (
@@ -35,7 +42,9 @@ OUTLYING = 10.0  # medians
 MOST_WAVES, WAVES_OF_A_LONGER_SEASON = 8, 3
 CYCLES_FOR_TWO_TABLES = 6
 SOME_ZEROS, MOSTLY_ZEROS = 0.05, 0.5
-HOLIDAYS_KEPT = 400 * DAY
+HOLIDAYS_KEPT = 1100 * DAY
+LAUNCHED = 12  # steps of zeros, and of values since
+NO_SPREAD = 1e-15  # of a constant's size
 
 
 @dataclass(frozen=True)
@@ -51,39 +60,46 @@ class Findings:
     @classmethod
     def of(cls, window: Steps, first: int, has_clock: bool, spec: Spec) -> Self:
         """`first` is the index of the window's first step. With `has_clock`, every step has a date."""
-        season, bounds, region = spec.season, spec.bounds, spec.holidays
-        seen = window.values[~np.isnan(window.values)]
-        domain = _domain(seen, bounds or (None, None))
-        suggested = list(suggested_by(window.ticks)) if has_clock else []
-        if isinstance(season, str):
-            values = _bending(0.5 if domain.low > -math.inf else 1.0, domain, seen).forward(window.values)
-            seasons = find_seasons(values, first, window.ticks, suggested) if season == "auto" else []
-        else:
-            seasons = [of_length(length, suggested) for length in sorted(season)]
+        domain = _domain(window.values[~np.isnan(window.values)], spec.bounds or (None, None))
+        launch = _launch(window.values)
+        window, first = window.part(launch), first + launch
+        seasons = _seasons(window, first, has_clock, domain, spec.season)
+        holidays = Holidays.of(spec.holidays, window.ticks) if spec.holidays and has_clock else None
+
         longest = max((season.length for season in seasons), default=0)
         history = max(SHORTEST_HISTORY, FEWEST_CYCLES * longest, min(AMPLE_CYCLES * longest, AMPLE_HISTORY))
-        if region and has_clock:
+        if holidays:
             history = max(history, int((window.ticks > window.ticks[-1] - HOLIDAYS_KEPT).sum()))
-        # Counted in values that are there, so that a long outage does not push the others out.
+        # Counted in values that are there, so that an outage does not push the others out.
         observed = np.flatnonzero(~np.isnan(window.values))[-int(history) :]
         start = int(observed[0]) if len(observed) else 0
-        holidays = Holidays.of(region, window.ticks) if region and has_clock else None
         return cls(window.part(start), first + start, domain, seasons, holidays)
 
     @property
     def _seen(self) -> Floats:
         return self.steps.values[~np.isnan(self.steps.values)]
 
-    def families(self) -> list[type[Family]]:
+    def shares(self) -> dict[type[Family], float]:
+        """Before any of the families has been tried on the values."""
         domain, seen = self.domain, self._seen
         if domain.low == domain.high or len(seen) < 2:
-            return [seasonal.Structural]
-        if (zeros := np.mean(seen == domain.low)) > MOSTLY_ZEROS and not self.seasons:
-            return [seasonal.Intermittent]
-        if domain.low == -math.inf:
-            return [seasonal.Structural, seasonal.Smoothing, seasonal.SeasonalArma]
-        on_logs = seasonal.Intermittent if zeros > SOME_ZEROS else seasonal.LogStructural
-        return [seasonal.Structural, on_logs, seasonal.LogSmoothing, seasonal.SeasonalArma]
+            return {Structural: 1.0}
+        may_be_explained = self.seasons or self.holidays or self.steps.covariates.size
+        if (zeros := np.mean(seen == domain.low)) > MOSTLY_ZEROS and not may_be_explained:
+            return {Intermittent: 1.0}
+        of_waves: list[type[Family]] = [Structural]
+        of_tables: list[type[Family]] = [Smoothing, SeasonalArma]
+        if domain.low > -math.inf:
+            of_waves += [Intermittent if zeros > SOME_ZEROS else LogStructural]
+            of_tables = [LogSmoothing, SeasonalArma]
+        # A day of hours or minutes has more detail than a few waves can hold, and they are slow to learn.
+        if (
+            self.seasons
+            and _is_detailed(first := self.seasons[0])
+            and len(seen) >= CYCLES_FOR_TWO_TABLES * first.length
+        ):
+            return {of_waves[-1]: 0.2} | dict.fromkeys(of_tables, 0.4)
+        return dict.fromkeys([*of_waves, *of_tables], 1 / len(of_waves + of_tables))
 
     def setting(self, family: type[Family]) -> Setting:
         values, domain = self.steps.values, self.domain
@@ -112,8 +128,22 @@ class Findings:
             covariates,
             self.holidays,
             family.has_hurdle,
+            self._reach(scale.forward(values)),
+            not len(self._seen),
             self.first,
         )
+
+    def _reach(self, linear: Floats) -> float:
+        """An effect may be rare and large, as when a shop is shut on one day of the year."""
+        if not (seen := ~np.isnan(linear)).any():
+            return 0.0
+        distances = np.abs(linear[seen] - np.median(linear[seen]))
+        reach = float(np.std(linear[seen])) if self.steps.covariates.size else 0.0
+        if self.holidays:
+            reach = float(
+                distances[self.holidays.regressors(self.steps.ticks[seen])[:, 0] > 0].max(initial=reach)
+            )
+        return reach
 
     def _sizes(self, bent: Floats, scale: Scale, seen: Floats) -> tuple[float, float]:
         """A typical change that neither trend nor season explains, and a typical distance from the middle."""
@@ -121,7 +151,7 @@ class Findings:
         if not len(known) or not np.ptp(known):
             value = seen[:1] if len(seen) else np.zeros(1)
             size = (abs(value[0]) / 4 or 1.0) * math.exp(scale.log_slope(value)[0])
-            return size, size
+            return (NO_SPREAD * size,) * 2 if self.domain.low == self.domain.high else (size, size)
         changes = np.diff(known)
         spread, plain = _typical(known - np.median(known)), _typical(changes)
         sizes = [_typical(changes - np.median(changes)) if len(changes) > 4 else plain]
@@ -151,6 +181,35 @@ class Findings:
             has_table = is_long and not (is_long_year and season.slots > MOST_SLOTS)
             patterns.append(Pattern(season, amplitude, tuple(orders), has_table or not orders))
         return tuple(patterns)
+
+
+def _launch(values: Floats) -> int:
+    """Where the values begin, if a long run of zeros stands for the time before there were any."""
+    start = int(np.argmax(np.abs(values) > 0)) if len(values) else 0
+    since = values[start:][~np.isnan(values[start:])]
+    is_steady = len(since) >= LAUNCHED and np.mean(since == 0) < MOSTLY_ZEROS and np.ptp(since)
+    return start if start >= LAUNCHED and is_steady else 0
+
+
+def _seasons(
+    window: Steps, first: int, has_clock: bool, domain: Domain, asked: str | Sequence[float]
+) -> list[Season]:
+    suggested = list(suggested_by(window.ticks)) if has_clock else []
+    if not isinstance(asked, str):
+        return [of_length(length, suggested) for length in asked]
+    # The square root lies between the two scales on which a season may be steady.
+    scale = _bending(0.5 if domain.low > -math.inf else 1.0, domain, window.values[~np.isnan(window.values)])
+    return (
+        find_seasons(scale.forward(window.values), first, window.ticks, suggested) if asked == "auto" else []
+    )
+
+
+def _is_detailed(season: Season) -> bool:
+    return (
+        season.slots >= 2 * MONTHS
+        and season.cycle != "year"
+        and (bool(season.cycle) or season.length == season.slots)
+    )
 
 
 def _domain(seen: Floats, bounds: Sequence[float | None]) -> Domain:

@@ -287,6 +287,9 @@ class Spec(_Strict):
         if not adapts(self.model) and (self.holidays or isinstance(self.season, list)):
             field, name = "holidays" if self.holidays else "season", traits_of(self.model).name
             raise InputError(f"{field} is for auto and its families. The model {name} cannot use it.")
+        low, high = self.bounds or (None, None)
+        if self.gaps == "zero" and not (low or 0) <= 0 <= (high or 0):
+            raise InputError("With gaps 'zero', the bounds have to allow 0.")
         if self.transform != "none" and (self.bounds or self.gaps == "zero"):
             field = "bounds" if self.bounds else "gaps 'zero'"
             raise InputError(f"{field} cannot go with the transform {self.transform!r}, only with 'none'.")

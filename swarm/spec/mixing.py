@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from swarm.errors import InputError
-from swarm.models.builtin.seasonal import Family
+from swarm.models.builtin import FAMILIES
+from swarm.models.builtin.seasonal import Auto, Family
 from swarm.models.model import Model, traits_of
 
 JOIN = "+"
@@ -26,6 +27,10 @@ def mixed(models: Sequence[type[Model]]) -> type[Model]:
         if JOIN in name or names.count(name) > 1:
             raise InputError(
                 f"the models of a mixture need different names without a {JOIN}, unlike {name!r}"
+            )
+        if Auto in parts and name in FAMILIES and FAMILIES[name] not in parts:
+            raise InputError(
+                f"auto has a family called {name!r}, so a model that is mixed with it needs another name"
             )
     return type("Mixed", (_Mixed,), {"parts": parts}, name=JOIN.join(names))
 

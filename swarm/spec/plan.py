@@ -50,8 +50,9 @@ class Plan:
         is_single = len(parts) == 1 and spec.model is not Auto
         for part, own in zip(parts, [spec] if is_single else _specs_of_parts(spec), strict=True):
             model = ModelPlan.despite_flaws(own, (default_priors or {}).get(traits_of(part).name), filtered)
-            rows = slice(row, row := row + model.outline.state_rows * (model.setting is None))
-            models.append(replace(model, sample_rows=rows))
+            rows = 0 if model.setting else model.outline.state_rows
+            models.append(replace(model, sample_rows=slice(row, row + rows)))
+            row += rows
         if spec.covariates and not any(model.reads_covariates for model in models):
             raise InputError(
                 f"The model {traits_of(spec.model).name} does not use covariates, "
@@ -134,9 +135,12 @@ class Plan:
         findings = self.findings(series)
         shares: dict[str, float] = {}
         for model in self.models:
-            parts = findings.families() if model.spec.model is Auto else [model.spec.model]
-            for name in (traits_of(part).name for part in parts):
-                shares[name] = shares.get(name, 0.0) + 1 / (len(self.models) * len(parts))
+            parts: Mapping[Any, float] = (
+                findings.shares() if model.spec.model is Auto else {model.spec.model: 1.0}
+            )
+            for part, share in parts.items():
+                name = traits_of(part).name
+                shares[name] = shares.get(name, 0.0) + share / len(self.models)
         return [
             Chosen(
                 plan.with_setting(findings.setting(cast(type[Family], plan.spec.model)))
@@ -170,7 +174,9 @@ def _specs_of_parts(spec: Spec) -> Iterator[Spec]:
             for field, entries in own.items()
         }
         if adapts(part) and not all(map(adapts, parts)):
-            fields["filters"] = max(spec.filters * FILTERS_OF_A_FAMILY // FILTERS, 1)
+            fields["filters"] = max(
+                spec.filters * FILTERS_OF_A_FAMILY // FILTERS, min(spec.filters, FILTERS_OF_A_FAMILY)
+            )
         yield spec.model_copy(update=fields | {"model": part})
 
 

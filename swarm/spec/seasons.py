@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy import fft, special
 
-from swarm.filters.seasonal.cycles import DAY, DURATIONS, MONTHS, Season, slots_of, waves
+from swarm.filters.protocol import DAY
+from swarm.filters.seasonal.cycles import DURATIONS, MONTHS, Season, slots_of, waves
 from swarm.models.builtin.seasonal import MOST_SEASONS
 from swarm.numerics.arrays import Floats, Integers
 
@@ -116,7 +117,15 @@ class _Search:
         )
         # Spikes are cut back, unless there is nothing else.
         reach = (high - low) or math.inf
-        centred = filled(np.clip(values - middle, low - middle - reach / 2, high - middle + reach / 2))
+        # A missing value repeats the last one: a line towards the next would give that one away.
+        self._known = (
+            np.maximum.accumulate(np.where(self._seen, np.arange(len(values)), self._seen.argmax()))
+            if len(values)
+            else np.arange(0)
+        )
+        centred = np.nan_to_num(
+            np.clip(values - middle, low - middle - reach / 2, high - middle + reach / 2)
+        )[self._known]
         self._rest = centred / (np.abs(centred).max(initial=0) or 1)
 
     def take_if(self, season: Season, log_p: float, chance: float, least_share: float) -> bool:
@@ -126,12 +135,16 @@ class _Search:
         swings = self._rest - moving_mean(self._rest, season.length)
         if season.length == round(season.length):
             slots = slots_of(phases, season.slots)
-            self._rest = self._rest - (np.bincount(slots, swings) / np.bincount(slots).clip(min=1))[slots]
+            pattern = (np.bincount(slots, swings * self._seen) / np.bincount(slots, self._seen).clip(min=1))[
+                slots
+            ]
         else:
             own = waves(phases, np.arange(1, min(int(season.length / 2), WAVE_COUNTS[-1]) + 1))
-            self._rest = self._rest - own @ np.linalg.solve(
-                own.T @ own + 1e-6 * np.eye(own.shape[1]), own.T @ swings
+            seen = own[self._seen]
+            pattern = own @ np.linalg.solve(
+                seen.T @ seen + 1e-6 * np.eye(own.shape[1]), seen.T @ swings[self._seen]
             )
+        self._rest = (self._rest - pattern)[self._known]
         return True
 
     def log_p(self, season: Season) -> float:

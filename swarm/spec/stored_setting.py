@@ -13,7 +13,7 @@ from swarm.spec.stored import Document
 
 # A change here needs a migration of the snapshot.
 FIELDS: dict[type, str] = {
-    Setting: "domain scale range patterns covariates holidays has_hurdle first",
+    Setting: "domain scale range patterns covariates holidays has_hurdle reach is_blank first",
     Domain: "low high is_whole",
     Scale: "power origin bent centre unit",
     Pattern: "season amplitude orders has_table",

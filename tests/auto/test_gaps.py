@@ -7,17 +7,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swarm import InputError, backtest
+from swarm.series import gaps
 from swarm.series.observations import Observations
 from swarm.series.window import RecentSeries
 from swarm.spec.fields import parse_spec
 from swarm.spec.plan import Plan
 from tests.auto.made import dated, fed, noise, warned
 
-EMPTY = RecentSeries.empty(Plan.of(parse_spec({})).rules)
+EMPTY, ZEROS = (RecentSeries.empty(Plan.of(parse_spec({"gaps": rule})).rules) for rule in ("missing", "zero"))
 
 
-def filled(times, cuts=()):
-    series, data = EMPTY, Observations.of(np.ones(len(times)), times)
+def filled(times, cuts=(), series=EMPTY):
+    data = Observations.of(np.ones(len(times)), times)
     for start, stop in zip([0, *cuts], [*cuts, len(times)], strict=True):
         series = series.extended(series.check(data[start:stop]))
     assert series.received == len(times)
@@ -34,11 +35,11 @@ def test_dropped_rows_are_put_back_however_they_are_batched(spacing, seed):
 
 
 @given(st.lists(st.sampled_from([1, 1, 1, 2, 3, 7, 24, 30]), min_size=2, max_size=80), st.integers(0, 80))
-def test_any_times_give_the_same_steps_in_one_batch_or_two(gaps, cut):
-    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.cumsum(gaps), "h")
+def test_any_times_give_the_same_steps_in_one_batch_or_two(hours, cut):
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.cumsum(hours), "h")
     whole = filled(times)
     assert whole.is_monotonic_increasing and whole.is_unique and times.isin(whole).all()
-    assert filled(times, [min(cut, len(gaps))]).equals(whole)
+    assert filled(times, [min(cut, len(hours))]).equals(whole)
 
 
 def test_sparse_days_jittered_readings_and_opening_hours():
@@ -86,3 +87,49 @@ def test_a_named_model_ignores_gaps_unless_told():
         fed(rows, "local-level", gaps="missing", **spec).forecast().steps
         == fed(walk, "local-level", **spec).forecast().steps
     )
+
+
+@pytest.mark.parametrize("rate", [0.03, 0.15])
+@pytest.mark.parametrize("spacing", ["D", "MS", "ME"])
+def test_the_zeros_of_rare_sales_are_all_put_back_after_the_first_few(rate, spacing):
+    times = pd.date_range("1950-01-01", periods=730, freq=spacing, unit="us")
+    for seed in range(4):
+        sold = times[np.random.default_rng(seed).random(730) < rate]
+        found = filled(sold, series=ZEROS)
+        assert found[found >= sold[7]].equals(times[(times >= sold[7]) & (times <= sold[-1])])
+
+
+def test_zeros_that_cannot_be_put_in_are_warned_of():
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(
+        np.random.default_rng(0).exponential(1e4, 40).cumsum().round(), "s"
+    )
+    assert warned(fed(pd.Series(np.arange(40) % 3 + 1, times), gaps="zero").forecast(), "No zeros are put in")
+
+
+@pytest.mark.parametrize(("spacing", "saturdays"), [("h", 0), ("h", 13), ("5min", 0), ("min", 17)])
+def test_closed_hours_are_never_gaps_and_forecasts_skip_them(spacing, saturdays):
+    times = pd.date_range("2020-01-06", "2020-02-04", freq=spacing, unit="us")
+    closing = np.array([17] * 5 + [saturdays, 0])[times.day_of_week]
+    times = times[(times.hour >= 9) & (times.hour < closing)]
+    past, future = times[times < "2020-02-01"], times[times >= "2020-02-01"]
+    rows = past.delete([-5, -4])
+    assert filled(rows, series=ZEROS).equals(past)
+    series = EMPTY.extended(EMPTY.check(Observations.of(np.ones(len(rows)), rows)))
+    assert series.future_times(len(future)).ticks.tolist() == future.asi8.tolist()
+
+
+def test_a_long_outage_does_not_push_the_past_out_of_the_window():
+    before = dated(np.random.default_rng(0).poisson(3, 7200), "min")
+    forecast = fed(pd.concat([before, dated([3, 2, 4, 3, 3], "min", "2021-02-02")])).forecast(30, [0.01, 0.5])
+    assert list(forecast.steps[-1]["quantiles"].values()) == [0, 3]
+    assert warned(fed([*noise(50), *[None] * 200], refresh={"window": 100}).forecast(), "With only 0 recent")
+
+
+def test_the_limit_on_absent_times_does_not_depend_on_the_batches(monkeypatch):
+    monkeypatch.setattr(gaps, "FILLED", 0)
+    monkeypatch.setattr(gaps, "FILLED_FOR_A_ROW", 1)
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.cumsum(np.tile([1, 1, 1, 9], 30)), "D")
+    assert 220 < len(whole := filled(times)) <= 240
+    assert filled(times, range(1, 120)).equals(whole)
+    with pytest.raises(InputError, match="so many zeros cannot be put in"):
+        filled(times, series=ZEROS)

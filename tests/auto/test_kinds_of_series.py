@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from swarm import InputError, Swarm, read_series
+from swarm import InputError, Swarm, read_series, states
 from tests.auto.made import dated, fed, medians, noise, quantiles, warned, wave
 
 
@@ -200,3 +200,49 @@ def test_the_reference_cases(reference, name, spec, horizon, wanted):
     )
     for figure, (low, high) in wanted.items():
         assert low <= step[figure] <= high
+
+
+def test_a_shop_that_is_shut_on_one_holiday_only():
+    values = dated(100 + noise(1817, 2), start="2019-01-01")
+    values[(values.index.month == 12) & (values.index.day == 25)] = 0
+    assert medians(values, 5, holidays="US") == pytest.approx([100, 100, 0, 100, 100], abs=6)
+
+
+def test_a_covariate_that_explains_the_zeros():
+    is_open = 1.0 * (noise(500, seed=1) > 0.5)
+    swarm = Swarm(covariates=["open"])
+    swarm.update(is_open * (100 + noise(500, 3)), covariates={"open": is_open})
+    assert [step["mean"] for step in swarm.forecast(2, covariates={"open": [0, 1]}).steps] == pytest.approx(
+        [0, 100], abs=2
+    )
+
+
+def test_one_huge_last_value_is_not_yet_a_shift():
+    assert fed([*(100 + noise(200)), 1e6]).forecast().steps[0]["mean"] == pytest.approx(100, abs=1)
+
+
+@pytest.mark.parametrize("length", [20, 100])
+def test_an_exact_line_of_whole_numbers(length):
+    step = fed(np.arange(1, length + 1)).forecast(50).steps[-1]
+    assert [step["mean"], step["quantiles"]["0.05"]] == pytest.approx([length + 50] * 2, abs=4)
+
+
+def test_zeros_before_a_launch_are_not_intermittent_demand():
+    step = fed([0] * 400 + list(100 + 2 * np.arange(150) + noise(150))).forecast(30).steps[-1]
+    assert step["quantiles"]["0.05"] == pytest.approx(456, abs=3)
+
+
+def test_a_season_with_every_second_value_missing():
+    assert fed(np.where(np.arange(300) % 2, np.nan, wave(300, 12, 10) + noise(300))).forecast().seasons == [
+        12
+    ]
+
+
+def test_the_trend_of_a_constant_and_of_lumpy_demand():
+    found = states([1000.0] * 300).to_frame()
+    assert found[["trend.mean", "trend.sd"]].to_numpy() == pytest.approx(
+        np.tile([1000, 0], (300, 1)), abs=1e-6
+    )
+    assert states(20 * (np.arange(300) ** 2 % 23 < 3)).to_frame()["remainder.mean"].mean() == pytest.approx(
+        0, abs=0.5
+    )

@@ -6,6 +6,8 @@ import pytest
 from scipy import special, stats
 
 from swarm import InputError, Model, Normal, Swarm, backtest, fit, prior, read_series, simulate, states
+from swarm.core import snapshot
+from swarm.core.forecasting import make_forecast
 from swarm.spec import lookup
 from tests.auto.made import dated, fed, medians, noise, wave
 
@@ -84,6 +86,11 @@ def test_states_are_trend_season_and_remainder(smoothed):
             settled
         ].mean() > 0.8
     assert fed(values).expectation(lambda x, _: x[0]) == pytest.approx(trend[-1], abs=0.6)
+
+
+def test_the_remainder_of_a_growing_series_has_no_trend_left():
+    remainder = states(read_series("example:airline")).to_frame()["remainder.mean"].to_numpy()
+    assert np.abs(remainder.reshape(12, 12).mean(axis=1)).max() < 5  # of values that rise by 30 a year
 
 
 class Around(Model):
@@ -167,3 +174,13 @@ def test_a_users_model_keeps_a_name_that_a_family_has_since_taken(tmp_path, monk
         assert Swarm.load(tmp_path / "ours").spec["method"] == "recursion"
     with pytest.raises(InputError, match="no model called 'Structural'"):
         Swarm.load(tmp_path / "theirs")
+
+
+@pytest.mark.parametrize("model", ["linear-gaussian+local-level", "auto+local-level"])
+def test_the_window_is_enough_to_rebuild_a_mixture_with_a_fixed_model(model):
+    priors = {"local-level.sigma": 0.05, "local-level.tau": 3}
+    swarm = fed(noise(90).cumsum(), model, priors=priors, filters=16, refresh={"window": 40})
+    swarm.refresh()
+    frozen = swarm._frozen
+    rebuilt = snapshot.read(snapshot.dump(frozen, filters=False)).restore(frozen.plan, frozen.engine)
+    assert make_forecast(rebuilt).to_dict() == swarm.forecast().to_dict()

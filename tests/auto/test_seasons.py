@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import signal
 
-from swarm import InputError, Swarm
+from swarm import InputError, Model, Swarm
 from swarm.filters.protocol import NO_TIME
 from swarm.spec.seasons import find_seasons, suggested_by
 from tests.auto.made import dated, fed, noise, wave
@@ -85,6 +85,8 @@ def test_the_option_overrides_the_data():
         ({"bounds": [1]}, "a lower and an upper"),
         ({"bounds": [0, float("nan")]}, "has to be a number"),
         ({"bounds": [0, None], "transform": "log-return"}, "cannot go with the transform"),
+        ({"bounds": [1, None], "gaps": "zero"}, "have to allow 0"),
+        ({"model": ["auto", type("Mine", (Model,), {}, name="smoothing")]}, "needs another name"),
         ({"holidays": "Narnia"}, "not a country's code"),
         ({"holidays": "DE-XX"}, "DE has no region"),
         ({"method": "kalman"}, "only one is recursion"),

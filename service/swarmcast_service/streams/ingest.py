@@ -47,10 +47,11 @@ def _extended(
     swarm, new = version.swarm, batch[rows]
     try:
         checked = swarm.series.check(new)
-        if (absent := len(checked.sent) - len(new)) > runtime.limits.batch:
+        # A single row is let through, or an unattended feed could never go on after an outage.
+        if (absent := len(checked.sent) - len(new)) > runtime.limits.batch and len(new) > 1:
             raise TooLargeError(
                 f"The {absent:,} absent times are over {runtime.limits.named('batch')}. "
-                "Send the rows in parts, with missing values at some times in between."
+                "Send the rows in parts."
             )
         swarm, scores = feed(swarm, checked, learn=False, scored=True, progress=runtime.require_time)
     except ObservationError as error:

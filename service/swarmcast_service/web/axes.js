@@ -29,7 +29,7 @@ export function valueScale(values, width, height) {
   const axis = valueAxis(values, height / 55);
   const labels = axis.ticks.map(alike(axis.ticks.length > 1 ? axis.ticks.slice(0, 2) : axis.range, 1));
   const left = 10 + LETTER * Math.max(0, ...labels.map((label) => label.length));
-  const [right, top, bottom] = [width - 4, 4, height - 24];
+  const [right, top, bottom] = [width - 4, 8, height - 24];
   const y = linear(axis.range, [bottom, top]);
   const lines = axis.ticks.flatMap((tick, i) => [
     svg("line", { class: "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) }),

@@ -4,10 +4,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from swarm.filters.protocol import DAY, SECOND
 from swarm.numerics.arrays import Floats, Integers
-
-SECOND = 1_000_000  # ticks
-DAY = 86_400 * SECOND
 
 Cycle: TypeAlias = Literal["minute", "hour", "day", "week", "month", "year"]
 DURATIONS: dict[Cycle, int] = {

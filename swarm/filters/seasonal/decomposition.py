@@ -6,15 +6,16 @@ from swarm.filters.protocol import Marginals, Steps
 from swarm.filters.seasonal import layout as at
 from swarm.filters.seasonal.layout import Inputs
 from swarm.filters.seasonal.loop import NOTHING, run
-from swarm.filters.seasonal.scales import Scale
 from swarm.filters.seasonal.setting import Setting
 from swarm.numerics.arrays import Floats
 
 
-def in_values(scale: Scale, trend: Floats, season: Floats) -> tuple[Floats, Floats]:
-    """On any scale, the season is what it adds to the trend."""
-    alone = scale.back(trend)
-    return alone, scale.back(trend + season) - alone
+def in_values(setting: Setting, trend: Floats, season: Floats, chance: Floats) -> tuple[Floats, Floats]:
+    """On any scale, the season is what it adds to the trend. Both allow for the chance of a zero."""
+    alone, together = setting.scale.back(trend), setting.scale.back(trend + season)
+    if not setting.has_hurdle:
+        return alone, together - alone
+    return setting.domain.low + chance * (alone - setting.domain.low), chance * (together - alone)
 
 
 def decomposed(
@@ -23,24 +24,30 @@ def decomposed(
     """Steps × components × filters.
 
     To smooth, a second filter runs backwards from the end, and the two are weighted by their precisions
-    (Fraser and Potter 1969). That is approximate, since each component is taken by itself. Both have seen the
-    step's own value, so the variance is not taken to fall below half of the smaller.
+    (Fraser and Potter 1969). That is approximate: both have seen the step's own value, and one weight serves
+    for both components.
     """
     layout, inputs = setting.layout, setting.inputs(steps, time)[0]
     found = run(layout, theta, states, inputs, records=at.RECORDS).records
-    means, variances = found[at.TREND : at.TREND_VARIANCE], found[at.TREND_VARIANCE :]
+    means, variances = found[at.TREND : at.TREND_VARIANCE], found[at.TREND_VARIANCE :] + 1e-100
     if smoothed and len(steps.values) > 1:
         backwards = Inputs._make(np.ascontiguousarray(array[::-1]) for array in inputs)
         later = run(layout, theta, NOTHING, backwards, records=at.RECORDS).records[:, ::-1]
-        share = (variances + 1e-100) / (variances + later[at.TREND_VARIANCE :] + 2e-100)
+        share = variances.sum(axis=0) / (variances + later[at.TREND_VARIANCE :]).sum(axis=0)
         means, variances = (
             means + share * (later[at.TREND : at.TREND_VARIANCE] - means),
             (1 - share) * variances,
         )
 
-    trend, season = in_values(setting.scale, *means)
-    slopes = np.exp(-setting.scale.log_slope(np.array([trend, trend + season])))
+    trend, season = in_values(setting, means[0], means[1], found[at.CHANCE])
+    slopes = np.exp(-setting.scale.log_slope(setting.scale.back(means.cumsum(axis=0)))) * found[at.CHANCE]
     of_trend, of_season = variances * slopes**2
+    if 0 < (cycle := setting.longest_cycle) <= len(season):
+        # A season on the log scale does not average zero, nor does a table's while the series rises.
+        usual = _cycle_means(season, cycle, smoothed)
+        if setting.has_hurdle and smoothed:  # the chance has a season too
+            usual += _cycle_means(trend, cycle, smoothed) - trend
+        trend, season = trend + usual, season - usual
     # Where a value is missing, nothing is known of the remainder but its spread.
     is_missing = np.isnan(steps.values)[:, np.newaxis]
     remainder = np.where(is_missing, 0.0, steps.values[:, np.newaxis] - trend - season)
@@ -48,3 +55,12 @@ def decomposed(
     return Marginals(
         np.stack([trend, season, remainder], axis=1), np.stack([of_trend, of_season, of_remainder], axis=1)
     )
+
+
+def _cycle_means(values: Floats, cycle: int, centred: bool) -> Floats:
+    """Over the cycle around each step; or else over the one that ends there, and 0 during the first."""
+    sums = np.concatenate([np.zeros_like(values[:1]), values.cumsum(axis=0)])
+    means = (sums[cycle:] - sums[:-cycle]) / cycle
+    if centred:
+        return np.pad(means, [(cycle // 2, (cycle - 1) // 2), (0, 0)], mode="edge")
+    return np.pad(means, [(cycle - 1, 0), (0, 0)])

@@ -70,7 +70,7 @@ class SeasonalFilters(Filters):
     theta: Floats
     time: int  # the index of the next step
     states: Floats  # filters × rows, of which there are none before the first step
-    latest: Floats  # filters × (trend, season and remainder), on the linear scale
+    latest: Floats  # filters × (trend, season and remainder)
     first: int = 0  # the number, within the swarm, of the first filter
 
     def __len__(self) -> int:
@@ -87,7 +87,7 @@ class SeasonalFilters(Filters):
         has_begun = self.states.size and self.states[0, self.setting.layout.memory + at.HAS_BEGUN] > 0
         inputs, log_slopes = self.setting.inputs(steps, self.time, bool(has_begun))
         states, _, records, (trend, season, *_) = run(
-            self.setting.layout, self.theta, self.states, inputs, keep=True, records=at.TREND if draws else 1
+            self.setting.layout, self.theta, self.states, inputs, keep=True, records=at.TREND
         )
         predictions, drawn = (
             self._predicted(records, steps.values, draws) if draws else np.empty((2, size, length, 0))
@@ -98,8 +98,8 @@ class SeasonalFilters(Filters):
         )
         if not length:
             return self, report
-        remainder = np.nan_to_num(self.setting.scale.forward(steps.values[-1:]) - trend - season)
-        latest = np.column_stack([trend, season, remainder])
+        trend, season = in_values(self.setting, trend, season, records[at.CHANCE, -1])
+        latest = np.column_stack([trend, season, np.nan_to_num(steps.values[-1] - trend - season)])
         return replace(self, time=self.time + length, states=states, latest=latest), report
 
     def project(self, key: Key, ahead: Steps, allotted: Integers, with_states: bool) -> Projection:
@@ -119,16 +119,12 @@ class SeasonalFilters(Filters):
         ).records
         paths = setting.values(records[:1])
         if with_states:
-            trend, season = in_values(setting.scale, records[at.TREND], records[at.SEASON])
+            trend, season = in_values(setting, records[at.TREND], records[at.SEASON], records[at.CHANCE])
             paths = np.array([paths[0], trend, season, paths[0] - trend - season])
         return Projection(None, paths)
 
     def sample(self) -> Particles:
-        trend, season = in_values(self.setting.scale, *self.latest.T[:2])
-        remainder = self.setting.scale.back(self.latest.sum(axis=1)) - trend - season
-        return Particles(
-            np.column_stack([trend, season, remainder])[..., np.newaxis], np.zeros((len(self), 1), np.float32)
-        )
+        return Particles(self.latest[..., np.newaxis], np.zeros((len(self), 1), np.float32))
 
     def smooth(self, steps: Steps, kept: int, paths: int, smoothed: bool) -> Marginals:
         found = decomposed(self.setting, self.theta, self.states, steps, self.time, smoothed)

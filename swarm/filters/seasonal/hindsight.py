@@ -14,7 +14,7 @@ from swarm.numerics.lanes import WIDTH
 
 ORIGINS, HORIZONS_BACK = 12, 16
 SHORTEST_HORIZON, LONGEST_HORIZON = 12, 48
-FEWEST_STEPS = 48
+FEWEST_STEPS = 10
 
 
 def likelihood(setting: Setting, steps: Steps, first: int) -> Callable[[Floats], Floats]:

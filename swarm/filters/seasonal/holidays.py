@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from swarm.errors import InputError, suggestion
-from swarm.filters.seasonal.cycles import DAY, waves
+from swarm.filters.protocol import DAY
+from swarm.filters.seasonal.cycles import waves
 from swarm.numerics.arrays import Floats, Integers
 
 MOST_NAMED = 14
@@ -19,11 +20,11 @@ def checked_region(text: str) -> str:
     """As it is stored: `DE-BY`."""
     from holidays import list_supported_countries  # slow to import
 
-    known, (country, _, part) = list_supported_countries(), text.strip().upper().partition("-")
+    known, (country, hyphen, part) = list_supported_countries(), text.strip().upper().partition("-")
     if country not in known:
         raise InputError(f"{text!r} is not a country's code, such as US, or a region's, such as DE-BY")
     parts = {name.upper(): name for name in known[country]}
-    if part and part not in parts:
+    if hyphen and part not in parts:
         raise InputError(f"{country} has no region {part!r}. {suggestion(part, parts)}")
     return f"{country}-{parts[part]}" if part else country
 
@@ -84,4 +85,4 @@ class Holidays(NamedTuple):
         others = [has(None, 1) * (1 - today), has(None, -1) * (1 - today), *map(has, self.names)]
         if not self.days:
             others += list(today * waves(ticks % DAY / DAY, HOURLY_ORDERS).T)
-        return np.asarray(np.column_stack([today, np.column_stack(others) / 2]), float)
+        return np.column_stack([today, *(column / 2 for column in others)])

@@ -60,6 +60,7 @@ class Layout(NamedTuple):
     lengths: Floats  # of the seasons
     amplitudes: Floats  # of the seasons, as the data suggest
     range: float  # of the values
+    reach: float  # of the effects
     has_hurdle: bool
 
 

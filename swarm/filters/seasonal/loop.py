@@ -129,7 +129,7 @@ def _run(
             for kind in range(min(len(records), at.TREND)):
                 store(records[kind, t], first, recorded[kind])
             if len(records) > at.TREND or (len(results.states) and t == len(inputs.lows) - 1):
-                parts = components(f, layout, regressors, slots)
+                parts = components(f, layout, regressors, slots, expected)
                 for kind in range(len(parts)):
                     store(
                         records[at.TREND + kind, t] if len(records) > at.TREND else results.latest[kind],

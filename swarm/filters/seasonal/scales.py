@@ -38,7 +38,7 @@ class Scale(NamedTuple):
     explode: far above all that was seen it becomes steady growth, and a forecast always has a mean.
     """
 
-    power: float = 1.0
+    power: float = 1.0  # 0 stands for the log
     origin: float = 0.0
     bent: tuple[float, float] = (1.0, 1.0)
     centre: float = 0.0

@@ -47,15 +47,22 @@ class Setting:
     covariates: tuple[tuple[float, float], ...] = ()  # each one's centre and spread
     holidays: Holidays | None = None
     has_hurdle: bool = False
+    reach: float = 0.0  # how large an effect of a holiday or a covariate may be, if that is beyond the range
+    is_blank: bool = False  # whether there was no value to go by
     first: int = 0  # the index of the step at which its filters set out
 
     def allows(self, steps: Steps) -> Mask:
         """After any other step the setting no longer suits the series, though its filters can take it."""
-        return np.asarray(self.domain.allows(steps.values) & ~((steps.ticks == NO_TIME) & self.reads_times))
+        fits = np.isnan(steps.values) if self.is_blank else self.domain.allows(steps.values)
+        return np.asarray(fits & ~((steps.ticks == NO_TIME) & self.reads_times))
 
     @property
     def reads_times(self) -> bool:
         return bool(self.holidays) or any(pattern.season.cycle for pattern in self.patterns)
+
+    @property
+    def longest_cycle(self) -> int:
+        return round(self.patterns[-1].season.length) if self.patterns else 0
 
     @cached_property
     def layout(self) -> Layout:
@@ -80,6 +87,7 @@ class Setting:
             lengths=np.array([pattern.season.length for pattern in patterns], float),
             amplitudes=np.array([pattern.amplitude for pattern in patterns], float),
             range=self.range,
+            reach=max(self.range, self.reach),
             has_hurdle=self.has_hurdle,
         )
 

@@ -19,7 +19,7 @@ from swarm.numerics.jit import compiled, inlined
 from swarm.numerics.lanes import Lanes, Rows, clip, exp, maximum, minimum, multiply_add, where
 
 MOST_SURPRISE = 9.0  # a squared normal: a larger one widens the next forecasts no further
-GROSS_SURPRISE = 30.0  # and beyond this, one that comes alone does not widen them at all
+GROSS_SURPRISE = 30.0  # beyond this, one that comes alone changes neither the spread nor the level
 FARTHEST_LOG_SCALE = 6.0
 UNKNOWN = 1e12  # a variance
 
@@ -41,6 +41,7 @@ class Expected(NamedTuple):
     variance: Lanes  # as the Kalman filter has it
     is_opening: Lanes  # whether the leading table's slot has never had a value
     chance: Lanes  # of clearing the hurdle
+    from_tables: Lanes  # of the location
 
 
 @inlined
@@ -79,7 +80,7 @@ def prepare(f: Filter, layout: Layout, is_new: bool) -> None:
             prior[COEFFICIENTS + j] = share * size * size
             noise[COEFFICIENTS + j] = share * wander * wander * square / layout.lengths[kind]
         else:
-            size = theta[at.EFFECT] * layout.range
+            size = theta[at.EFFECT] * layout.reach
             prior[COEFFICIENTS + j], noise[COEFFICIENTS + j] = size * size, 0.0
         if kind != at.HOLIDAY:
             prior[LEVEL] += prior[COEFFICIENTS + j]
@@ -147,7 +148,7 @@ def expect(f: Filter, layout: Layout, regressors: Floats, slots: Integers, has_b
         _move(f, layout.size)
     location, variance = _project(f, regressors)
     variance += f.noise[layout.size]
-    widened, is_opening = variance, 0 * variance
+    widened, is_opening, from_tables = variance, 0 * variance, 0 * variance
     for k, table in enumerate(layout.tables):
         if table:
             slot, kept = table + at.SLOTS + 2 * slots[k], theta[at.PERSISTENCE + k]
@@ -158,13 +159,20 @@ def expect(f: Filter, layout: Layout, regressors: Floats, slots: Integers, has_b
             state[table + at.TABLE_VISITED] += (own == 0) * (state[slot + 1] > 0)
             state[table + at.TABLE_SUM] += (kept - 1) * state[slot]
             state[slot] *= kept
-            location += state[slot]
+            from_tables += state[slot]
             widened *= 1 + state[slot + 1]
     spread = math.sqrt(widened) * exp(f.memory[at.LOG_SCALE] + f.memory[part + at.LOG_SCALE])
     chance = 1.0
     if layout.has_hurdle:
         chance = 1 / (1 + exp(-theta[at.ODDS] - f.memory[at.LOG_ODDS] - f.memory[part + at.LOG_ODDS]))
-    return Expected(location, where(is_opening, layout.range, spread), variance, is_opening, chance)
+    return Expected(
+        location + from_tables,
+        where(is_opening, layout.range, spread),
+        variance,
+        is_opening,
+        chance,
+        from_tables,
+    )
 
 
 @inlined
@@ -191,8 +199,8 @@ def learn(
         math.copysign(1.0, error),
     )
     run = (excess > 1) * (maximum(side * memory[at.RUN], 0.0) + 1)
-    has_shifted = counts * (run >= theta[at.PATIENCE])
     is_lone_spike = (value.squared_normal > GROSS_SURPRISE) * (memory[at.RUN] == 0)
+    has_shifted = counts * (1 - is_lone_spike) * (run >= theta[at.PATIENCE])
     memory[at.RUN] = where(counts, side * run * (1 - has_shifted), memory[at.RUN])
     jump = has_shifted * expected.variance * minimum(value.error * value.error, 1e8)
     fading = f.noise[SLOW] / (theta[at.SCALE] * theta[at.SCALE])
@@ -246,12 +254,21 @@ def _fill_slots(f: Filter, layout: Layout, slots: Integers, gap: Lanes, counts: 
 
 
 @compiled
-def components(f: Filter, layout: Layout, regressors: Floats, slots: Integers) -> tuple[Lanes, ...]:
-    """The trend and the season, and their variances. A table's mean belongs to the trend."""
+def components(
+    f: Filter, layout: Layout, regressors: Floats, slots: Integers, expected: Expected
+) -> tuple[Lanes, ...]:
+    """The trend and the season, and their variances. The trend has the tables' means, and any lasting `slow`.
+
+    Slots count as they were before the step. Since then they have copied a part of `slow` and `fast`.
+    """
     state, covariance = f.mean, f.covariance
-    trend = state[LEVEL] + state[SLOW]
-    of_trend = covariance[0] + 2 * covariance[entry(SLOW, LEVEL)] + covariance[entry(SLOW, SLOW)]
-    season, of_season = 0 * trend, 0 * trend
+    cycles = f.theta[at.SLOW_STEPS] / (layout.lengths[0] if len(layout.lengths) else 1.0)
+    lasting = cycles * cycles / (1 + cycles * cycles)
+    trend = state[LEVEL] + lasting * state[SLOW]
+    of_trend = covariance[0] + lasting * (
+        2 * covariance[entry(SLOW, LEVEL)] + lasting * covariance[entry(SLOW, SLOW)]
+    )
+    season, of_season = expected.from_tables, 0 * trend
     for n, own in enumerate(regressors):
         if layout.kinds[n] != at.COVARIATE:
             season += own * state[COEFFICIENTS + n]
@@ -262,9 +279,10 @@ def components(f: Filter, layout: Layout, regressors: Floats, slots: Integers) -
         if table:
             slot = table + at.SLOTS + 2 * slots[k]
             usual = state[table + at.TABLE_SUM] / maximum(state[table + at.TABLE_VISITED], 1.0)
-            trend, season = trend + usual, season + state[slot] - usual
+            trend, season = trend + usual, season - usual
             of_season += state[slot + 1] * f.theta[at.SCALE] * f.theta[at.SCALE]
             if k == layout.leading:  # until its first cycle is over, its mean is only a guess
+                season += expected.is_opening * state[slot]
                 doubt = layout.range * maximum(
                     1 - state[table + at.TABLE_VISITED] / min(layout.lengths[k], MOST_SLOTS), 0.0
                 )

@@ -89,10 +89,11 @@ def _show_spread(title: str, steps: ForecastSteps, laws: ForecastSteps) -> None:
 
 def _print_steps(steps: ForecastSteps, columns: Columns, common: Format | None) -> None:
     """Without a `common` format, moments and quantiles each get one, since a count's quantiles are whole."""
-    formats = {
-        name: common or alike(v for other, c in columns.items() if ("%" in other) == ("%" in name) for v in c)
-        for name in columns
-    }
+    quantiles = [value for name, column in columns.items() if "%" in name for value in column]
+    moments = [value for name, column in columns.items() if "%" not in name for value in column]
+    # An sd beside a large mean would otherwise be rounded to nothing.
+    of_moments = alike([0.0, *columns["Sd"]]) if any(columns.get("Sd", ())) else alike(moments)
+    formats = {name: common or (alike(quantiles) if "%" in name else of_moments) for name in columns}
     labels = ["step", "time"] if steps[0]["time"] else ["step"]
     rows = [
         [str(step[label]) for label in labels]
