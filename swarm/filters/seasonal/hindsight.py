@@ -15,6 +15,7 @@ from swarm.numerics.lanes import WIDTH
 ORIGINS, HORIZONS_BACK = 12, 16
 SHORTEST_HORIZON, LONGEST_HORIZON = 12, 48
 FEWEST_STEPS = 10
+QUARTILE = 0.674  # of the standard normal
 
 
 def likelihood(setting: Setting, steps: Steps, first: int) -> Callable[[Floats], Floats]:
@@ -25,7 +26,10 @@ def likelihood(setting: Setting, steps: Steps, first: int) -> Callable[[Floats],
 
 
 def past_errors(setting: Setting, theta: Floats, steps: Steps, first: int) -> float:
-    """The mean absolute error of the middle filter's central forecast, from origins in the latest steps."""
+    """The mean absolute error of the middle filter's central forecast, from origins in the latest steps.
+
+    It counts as no less than the filters expect it to be: a forecast that is near but vague is a poor one.
+    """
     if (length := len(steps.values)) < FEWEST_STEPS:
         return 0.0
     longer = [
@@ -46,8 +50,13 @@ def past_errors(setting: Setting, theta: Floats, steps: Steps, first: int) -> fl
         found = run(
             layout, theta, states, ahead._replace(lows=np.full(horizon, np.nan)), records=at.TREND
         ).records
-        centres = np.sort(np.where(found[at.CHANCE] < 0.5, -np.inf, found[at.LOCATION]), axis=1)[
-            :, len(theta) // 2
-        ]
-        errors.append(np.abs(setting.values(centres) - steps.values[origin : origin + horizon]))
-    return 0.0 if np.isnan(errors).all() else float(np.nanmean(errors))
+        low, centre, high = (setting.values(_middle(found, spreads)) for spreads in (-QUARTILE, 0, QUARTILE))
+        errors.append([np.abs(centre - steps.values[origin : origin + horizon]), (high - low) / 2])
+    made, expected = np.swapaxes(errors, 0, 1)
+    return 0.0 if np.isnan(made).all() else float(max(np.nanmean(made), expected[~np.isnan(made)].mean()))
+
+
+def _middle(records: Floats, spreads: float) -> Floats:
+    """For each step, the middle filter's point at this many spreads from its location."""
+    points = np.where(records[at.CHANCE] < 0.5, -np.inf, records[at.LOCATION] + spreads * records[at.SPREAD])
+    return np.sort(points, axis=1)[:, points.shape[1] // 2]
