@@ -19,7 +19,7 @@ DOUBLING_UNTIL = 128  # a young posterior is relearned whenever the data have do
 AFRESH_EVERY = 4
 
 SAMPLES_IN_A_WINDOW = 8
-CHOICES_IN_A_DOUBLING, LONGEST_CHOICE = 8, 512  # the second in steps
+CHOICES_IN_A_DOUBLING, LONGEST_CHOICE = 16, 512  # the second in steps
 
 
 class Schedule(NamedTuple):

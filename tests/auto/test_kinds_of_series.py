@@ -227,6 +227,11 @@ def test_an_exact_line_of_whole_numbers(length):
     assert [step["mean"], step["quantiles"]["0.05"]] == pytest.approx([length + 50] * 2, abs=4)
 
 
+def test_growth_from_nothing_is_not_forecast_as_wildly_as_its_first_logs_move():
+    step = fed(np.arange(1, 31) + 0.3 * noise(30)).forecast(20).steps[-1]
+    assert 40 < step["quantiles"]["0.05"] < 50 < step["quantiles"]["0.95"] < 60
+
+
 def test_zeros_before_a_launch_are_not_intermittent_demand():
     step = fed([0] * 400 + list(100 + 2 * np.arange(150) + noise(150))).forecast(30).steps[-1]
     assert step["quantiles"]["0.05"] == pytest.approx(456, abs=3)

@@ -78,7 +78,7 @@ class Holidays(NamedTuple):
 
         def has(name: str | None, shift: int = 0) -> Floats:
             days = np.array([day for day, own in entries if name in (None, own)], np.int64) - shift * span
-            return 1.0 * (days.searchsorted(starts + span) > days.searchsorted(starts))
+            return (days.searchsorted(starts + span) > days.searchsorted(starts)).astype(np.float64)
 
         today = has(None)
         # The halves make these effects smaller beforehand than that of a holiday as such.
