@@ -6,7 +6,7 @@ from multiprocessing import get_context
 import numpy as np
 from scipy.stats import gmean
 
-from benchmarks.forecasting.data import COLLECTIONS, LIVE, SPACINGS, collection, live_series
+from benchmarks.forecasting.data import COLLECTIONS, LIVE, SEASONAL_NAIVE, SPACINGS, collection, live_series
 from benchmarks.speed.common import report
 from benchmarks.speed.rivals import ask
 from swarm import Swarm
@@ -30,6 +30,10 @@ def forecasts(pasts, horizon):
         return np.array(
             list(pool.map(_quantiles, pasts, [horizon] * len(pasts), chunksize=1 + len(pasts) // 64))
         )
+
+
+def held_out(series, horizon):
+    return [own[:-horizon] for own in series], np.array([own[-horizon:] for own in series], float)
 
 
 def wql(actual, deciles):
@@ -63,10 +67,7 @@ def collections():
     for name, (horizon, season, classical, tirex) in COLLECTIONS.items():
         if not (series := collection(name)):
             continue
-        pasts, actual = (
-            [own[:-horizon] for own in series],
-            np.array([own[-horizon:] for own in series], float),
-        )
+        pasts, actual = held_out(series, horizon)
         quantiles = forecasts(pasts, horizon)
         scores = np.array(
             [mase(actual, quantiles[..., 1:-1], pasts, season), wql(actual, quantiles[..., 1:-1])]
@@ -86,16 +87,15 @@ def collections():
 
 
 def scoring():
-    """Our measures of statsforecast's seasonal naive forecasts, to hold beside the published ones."""
-    for name, (horizon, season, *_) in COLLECTIONS.items():
+    """Our measures of the seasonal naive forecast, with all its deciles equal, against the published ones."""
+    for name, published in SEASONAL_NAIVE.items():
         if series := collection(name):
-            pasts, actual = (
-                [own[:-horizon] for own in series],
-                np.array([own[-horizon:] for own in series], float),
-            )
-            filled = [past.ffill().bfill().tolist() for past in pasts]
-            deciles = np.array(ask("statsforecast", "naive", pasts=filled, season=season, horizon=horizon))
-            print(f"  {name:16}{mase(actual, deciles, pasts, season):.3f} / {wql(actual, deciles):.4f}")
+            horizon, season, *_ = COLLECTIONS[name]
+            pasts, actual = held_out(series, horizon)
+            points = np.array([np.resize(past.ffill().iloc[-season:], horizon) for past in pasts], float)
+            deciles = np.repeat(points[..., np.newaxis], len(DECILES), axis=-1)
+            ours = np.array([mase(actual, deciles, pasts, season), wql(actual, deciles)])
+            report(f"the difference on {name}", 100 * np.abs(ours / published - 1).max(), most=0.05, unit="%")
 
 
 def origins_of(series, horizon):

@@ -27,6 +27,15 @@ COLLECTIONS = {
     "nn5_daily_gaps": Collection(56, 1, (0.956, 0.248), (0.548, 0.143)),
     "nn5_weekly": Collection(8, 1, (0.931, 0.084), (0.911, 0.083)),
 }
+SEASONAL_NAIVE = {  # from fev
+    "m3_yearly": (3.17171, 0.166533),
+    "m3_quarterly": (1.42534, 0.101252),
+    "m3_monthly": (1.14620, 0.148545),
+    "hospital": (0.920528, 0.0726263),
+    "car_parts": (1.20146, 1.59995),
+    "nn5_daily_gaps": (1.29173, 0.424621),
+    "nn5_weekly": (1.06285, 0.122691),
+}
 LIVE = (
     *("nyc_taxi_30min", "twitter_amzn_5min", "aws_elb_requests_5min", "aws_asg_cpu_5min"),
     *("vic_elec_hourly", "bike_hourly", "vic_elec_daily", "bike_daily", "wiki_manning_log_daily"),

@@ -52,12 +52,6 @@ def live(case):
     return found
 
 
-def naive(case):
-    return [
-        deciles_of(SeasonalNaive(case.season), np.array(past), case.horizon).tolist() for past in case.pasts
-    ]
-
-
 def arima(case):
     """The seconds for each series, once the first has warmed it up."""
     times = []
@@ -74,4 +68,4 @@ def mstl(case):
     )
 
 
-serve({"live": live, "naive": naive, "arima": arima, "mstl": mstl})
+serve({"live": live, "arima": arima, "mstl": mstl})
