@@ -20,6 +20,7 @@ from swarm.errors import InputError
 from swarm.results.forecast import Forecast
 from swarm.series.observations import Observations
 from swarm.spec.fields import ModelChoice, parse_spec
+from swarm.spec.mixing import parts_of
 from swarm.spec.plan import Plan
 
 
@@ -69,7 +70,7 @@ class Swarm:
         return self._frozen.parameters
 
     def update(self, values: Any, *, times: Any = None, covariates: Any = None) -> None:
-        """Take a number, a sequence, an array or a pandas Series; None or NaN is a missing value.
+        """Take a number, a sequence, an array, a Series or a frame; None or NaN is a missing value.
 
         Either all are taken, or an error names the row and the swarm is as it was.
         """
@@ -132,10 +133,21 @@ class Swarm:
         ray_address: str | None = None,
     ) -> Self:
         """Read a saved swarm. Give `model` if it is your own class, or a mixture with one."""
-        saved, swarm = snapshot.read(Path(path).read_bytes()), cls.__new__(cls)
-        plan = saved.spec.plan(model)
-        swarm._adopt(restore_if_same_model(saved, plan, start_engine(engine, workers, ray_address)))
+        swarm = cls.__new__(cls)
+        swarm._restore(Path(path).read_bytes(), model, engine, workers, ray_address)
         return swarm
+
+    def _restore(self, data: bytes, model: ModelChoice, *engine: Any) -> None:
+        saved = snapshot.read(data)
+        self._adopt(restore_if_same_model(saved, saved.spec.plan(model), start_engine(*engine)))
+
+    def __getstate__(self) -> tuple[bytes, ModelChoice]:
+        """A copy travels as a snapshot and its models' classes, and runs on threads where it arrives."""
+        frozen = self._while_open()
+        return snapshot.dump(frozen), list(parts_of(frozen.plan.spec.model))
+
+    def __setstate__(self, state: tuple[bytes, ModelChoice]) -> None:
+        self._restore(*state)
 
     def close(self) -> None:
         """Let the workers go now, rather than when the swarm is collected."""

@@ -4,7 +4,6 @@ The checks here refuse, by row, what could poison a swarm.
 """
 
 import math
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -14,6 +13,7 @@ import numpy as np
 from swarm.errors import InputError, ObservationError
 from swarm.models.distributions.base import Support
 from swarm.numerics.arrays import Floats, Integers, Mask
+from swarm.series.frames import TIME_KINDS, is_from, one_series, without_polars
 from swarm.series.times import Times
 
 LARGEST = 1e100  # squares, and sums of squares, have to stay finite
@@ -36,12 +36,14 @@ class Observations:
 
     @classmethod
     def of(cls, values: Any, times: Any = None, covariates: Any = None, names: Sequence[str] = ()) -> Self:
-        """From a number, a sequence, an array or a pandas Series, whose index gives the times."""
-        is_fractional = False
-        if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.Series):
+        """From a number, a sequence, an array, a Series or a frame with one column of values."""
+        values, times, is_fractional = one_series(values), without_polars(times), False
+        if is_from("pandas", "Series", values):
             is_fractional = times is None and values.index.inferred_type == "floating"
             own_times = _times_of(values.index)
-            if own_times is not None and isinstance(covariates, pandas.Series | pandas.DataFrame):
+            if own_times is not None and any(
+                is_from("pandas", kind, covariates) for kind in ("Series", "DataFrame")
+            ):
                 covariates = _aligned(covariates, values.index)
             times = own_times if times is None else times
             values = values.to_numpy(na_value=np.nan) if values.dtype.kind == "f" else values.astype(object)
@@ -64,7 +66,7 @@ class Observations:
 def _times_of(index: Any) -> Times | None:
     """Whole numbers are times only in a named index: sorting or filtering leaves row numbers in others."""
     kind = index.inferred_type
-    if kind in ("datetime64", "datetime", "date", "period") or (kind == "integer" and index.name is not None):
+    if kind in TIME_KINDS or (kind == "integer" and index.name is not None):
         return Times.parse(index)
     try:
         return Times.parse(index) if kind == "string" else None
@@ -113,6 +115,7 @@ def as_covariates(covariates: Any, names: Sequence[str], rows: int) -> Floats:
                 f"The covariates {', '.join(names)} are needed, with one value of each for every step."
             )
         return np.empty((rows, len(names)))
+    covariates = without_polars(covariates)
     if hasattr(covariates, "keys") and not hasattr(covariates, "to_frame"):
         if missing := [name for name in names if name not in covariates]:
             raise InputError(f"The covariate {missing[0]!r} is missing.")

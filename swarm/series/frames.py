@@ -1,0 +1,54 @@
+"""The tables of pandas and polars. Neither is imported unless the caller has done so."""
+
+import sys
+from typing import Any
+
+from swarm.errors import InputError
+
+TIME_KINDS = ("datetime64", "datetime", "date", "period")  # as pandas infers them
+MOST_LISTED = 8
+
+
+def is_from(library: str, kind: str, thing: object) -> bool:
+    return isinstance(thing, getattr(sys.modules.get(library), kind, ()))
+
+
+def without_polars(thing: Any) -> Any:
+    """A polars Series or frame as that of pandas, and anything else as it is.
+
+    Its own `to_pandas` would need pyarrow.
+    """
+    if is_from("polars", "LazyFrame", thing):
+        thing = thing.collect()
+    if not is_from("polars", "Series", thing) and not is_from("polars", "DataFrame", thing):
+        return thing
+    import pandas as pd
+
+    if is_from("polars", "DataFrame", thing):
+        return pd.DataFrame({column.name: without_polars(column) for column in thing})
+    column = pd.Series(thing.to_numpy(), name=thing.name)
+    zone = getattr(thing.dtype, "time_zone", None)
+    return column.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column
+
+
+def one_series(values: Any) -> Any:
+    """A frame's only column, with the times of its index or of a column of dates."""
+    if not is_from("pandas", "DataFrame", values := without_polars(values)):
+        return values
+    import pandas as pd
+
+    if values.index.nlevels > 1:
+        raise InputError(
+            "The frame's index has several levels, so it may hold several series. Give one of them."
+        )
+    columns = [column for _, column in values.items()]
+    dated = [column for column in columns if pd.Index(column).inferred_type in TIME_KINDS]
+    if len(columns) == 1:
+        return columns[0]
+    if len(columns) == 2 and len(dated) == 1:
+        return columns[columns[0] is dated[0]].set_axis(pd.Index(dated[0]))
+    names = ", ".join(map(repr, values.columns[:MOST_LISTED])) + ", …" * (len(columns) > MOST_LISTED)
+    raise InputError(
+        f"Expected one series, but the frame has {len(columns)} columns: {names or 'none'}. "
+        "Give one column of values, alone or beside one of dates."
+    )

@@ -1,0 +1,59 @@
+"""The Series and frames of pandas and polars are read as the same rows."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+from swarm import InputError, Swarm
+from swarm.series.observations import Observations
+
+DAYS = pd.date_range("2024-03-29", periods=4)
+VALUES = [1, None, 3, 4]
+DATES = pl.Series("day", DAYS.date.tolist())
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"values": pd.DataFrame({("Close", "AAPL"): VALUES}, DAYS)},
+        {"values": pd.DataFrame({"y": VALUES, "ds": DAYS})},
+        {"values": pd.DataFrame({"ds": DAYS.date, "y": VALUES})},
+        {"values": pl.DataFrame({"ds": DATES, "y": VALUES})},
+        {"values": pl.LazyFrame({"y": VALUES, "ds": DAYS.to_numpy()})},
+        {"values": pl.DataFrame({"y": VALUES}), "times": DATES},
+        {"values": pl.Series(VALUES, dtype=pl.Decimal(9, 2)), "times": DATES},
+    ],
+)
+def test_values_and_their_dates(given):
+    found = Observations.of(**given)
+    np.testing.assert_array_equal(found.values, [1, np.nan, 3, 4])
+    assert found.times.labels() == ["2024-03-29", "2024-03-30", "2024-03-31", "2024-04-01"]
+
+
+def test_a_time_zone_is_kept():
+    hours = pd.date_range("2024-03-31", periods=4, freq="h", tz="Europe/Berlin")
+    frame = pl.DataFrame({"t": pl.Series(hours.to_pydatetime().tolist()), "y": VALUES})
+    assert Observations.of(frame).times.labels() == Observations.of(VALUES, hours).times.labels()
+
+
+def test_covariates_are_taken_by_name():
+    found = Observations.of([0, 0], None, pl.DataFrame({"b": [3, 4], "a": [1, 2]}), ["a", "b"])
+    assert found.covariates.tolist() == [[1, 3], [2, 4]]
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (pd.DataFrame({"Open": VALUES, "Close": VALUES}, DAYS), "2 columns: 'Open', 'Close'"),
+        (pl.DataFrame({"id": list("aabb"), "ds": DATES, "y": VALUES}), "3 columns: 'id', 'ds', 'y'"),
+        (pd.DataFrame({"y": VALUES}, [list("aabb"), DAYS]), "several series"),
+        (pl.DataFrame({"ds": DATES.gather([0, 1, 0, 1]), "y": VALUES}), "times must increase"),
+        (pl.Series(["1", "2"]), "'1' is not a number"),
+        (pl.DataFrame({"ds": DATES}), "is not a number"),
+        (pd.DataFrame(), "0 columns"),
+    ],
+)
+def test_what_is_not_one_series_of_numbers_is_refused(values, message):
+    with pytest.raises(InputError, match=message):
+        Swarm().update(values)
