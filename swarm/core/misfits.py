@@ -68,7 +68,7 @@ def _of_gaps(swarm: FrozenSwarm, seen: Floats) -> Iterator[str]:
             f"{series.absent:,} times have no row, and count as missing values. If they stand for zeros, "
             "set gaps to 'zero' (--gaps zero)."
         )
-    elif gaps == "zero" and series.received > 2 and series.future_times(1) is None:
+    elif gaps == "zero" and series.received > 2 and not series.timetable:
         yield "No zeros are put in for absent times, since the latest rows show no regular calendar."
     elif gaps == "ignore" and (times := series.times_of(series.window.part(-MOST))):
         try:

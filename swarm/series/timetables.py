@@ -11,12 +11,13 @@ from swarm.series.calendars import RECENT, next_times
 from swarm.series.times import DAY, LARGEST_NUMBER, LATEST_TICK, Times
 
 MOST_READ = 2**14  # times: a week of minutes
-HOUR = DAY // 24
+HOUR, WEEK = DAY // 24, 7 * DAY
 REGULAR, SPARSE = 0.75, 0.1  # shares of the gaps that are a single step
 RAREST = 200  # steps to a row, if absent times are zeros
 JITTER = 0.1  # of a step, for readings that come only roughly on time
 LONGEST_BREAK = 4 * HOUR  # until a whole day has been seen, a longer one is taken for the night
-HOURS_KEPT = 22 * DAY
+DAYS_KEPT = 22  # of those that had a row
+FULL_AFTER, FULL = 15, 0.9  # days, and the share of their weekday's times at which they had a row
 MOST_LOST = 6
 MOST_TRIED = 2**22
 
@@ -30,7 +31,7 @@ class Timetable:
     @classmethod
     def of(cls, times: Times, is_eager: bool) -> Self | None:
         """None for irregular times. If eager, it takes the finest step that they share, however rare."""
-        if len(times := times[-MOST_READ:]) < 2:
+        if len(times := times[-MOST_READ:]) < 2 or _spell_dates(times):
             return None
         gaps = np.diff(times.ticks[-RECENT:])
         usual, finest = int(np.sort(gaps)[(len(gaps) - 1) // 2]), int(np.gcd.reduce(gaps))
@@ -55,9 +56,9 @@ class Timetable:
 
     def between(self, before: int, after: int, most: int | None) -> Integers:
         """Of a long outage, only the last steps."""
-        if self._is_within_days and self._span < DAY and after - before > LONGEST_BREAK:
-            return np.empty(0, np.int64)
         is_break = after - before <= LONGEST_BREAK
+        if not is_break and self._has_unknown_hours:
+            return np.empty(0, np.int64)
         if most and self.kind in ("grid", "rough"):
             before += max((after - before) // self.step - most - 1, 0) * self.step
         if self.kind == "rough":
@@ -102,19 +103,38 @@ class Timetable:
             self.kind == "grid" and self.times.kind != "number" and self.step < DAY and DAY % self.step == 0
         )
 
+    @property
+    def _has_unknown_hours(self) -> bool:
+        if self.kind == "rough" and self.times.kind != "number":
+            return self.step < LONGEST_BREAK < self._night
+        return self._is_within_days and self._span < DAY
+
     @cached_property
     def _lately(self) -> Integers:
         ticks = self.times.ticks
-        return ticks[min(int(ticks.searchsorted(ticks[-1] - HOURS_KEPT)), max(len(ticks) - RECENT, 0)) :]
+        first_day = np.unique(ticks // DAY)[-DAYS_KEPT:][0]
+        return ticks[min(int(ticks.searchsorted(first_day * DAY)), max(len(ticks) - RECENT, 0)) :]
+
+    @cached_property
+    def _night(self) -> int:
+        """The longest stretch of the clock that has had no row."""
+        clocks = np.unique(self._lately % DAY)
+        return int(np.diff(clocks, append=clocks[0] + DAY).max())
+
+    @cached_property
+    def _is_full(self) -> bool:
+        """Whether so few rows are lost that each day of the week shows its own hours."""
+        days = np.unique(self._lately // DAY) * DAY
+        hours = np.bincount(_weekday(np.unique(self._lately % WEEK)))
+        return bool(len(days) >= FULL_AFTER and len(self._lately) >= FULL * hours[_weekday(days)].sum())
 
     @cached_property
     def _never_closes(self) -> bool:
         """Though a few neighbouring readings may have been lost on each day so far."""
         if not self._is_within_days or self._span < DAY:
             return self._is_within_days
-        clocks = np.unique(self._lately % DAY)
-        longest = int(np.diff(clocks, append=clocks[0] + DAY).max())
-        return longest <= max(self.step, min(MOST_LOST * self.step, LONGEST_BREAK - HOUR))
+        lost = 0 if self._is_full else min(MOST_LOST * self.step, LONGEST_BREAK - HOUR)
+        return self._night <= max(self.step, lost)
 
     @cached_property
     def _open_days(self) -> Mask:
@@ -127,11 +147,17 @@ class Timetable:
         has_weekends_off = (
             not seen[5:].any() and (is_dense or len(days) >= 14) and len(self.times) < MOST_READ
         )
+        if self._never_closes and days[-1] - days[0] < 7 - _weekday(days[:1] * DAY)[0]:  # none has come yet
+            has_weekends_off = False
         return np.arange(7) < (5 if has_weekends_off else 7)
 
     @cached_property
     def _open_hours(self) -> Integers:
-        return np.unique(_hour_of_its_kind_of_day(self._lately))
+        return np.unique(self._hour_of_its_kind_of_day(self._lately))
+
+    def _hour_of_its_kind_of_day(self, ticks: Integers) -> Integers:
+        """With few rows, Monday to Friday are of one kind."""
+        return _weekday(ticks).clip(min=0 if self._is_full else 4) * DAY + ticks % DAY
 
     def _is_open(self, ticks: Integers) -> Mask:
         is_daily = self.kind == "grid" and self.times.kind != "number" and self.step == DAY
@@ -141,7 +167,7 @@ class Timetable:
         is_open = self._open_days[_weekday(ticks)] | (self._span < DAY)
         if is_daily or self._never_closes:
             return is_open
-        hours, own = self._open_hours, _hour_of_its_kind_of_day(ticks)
+        hours, own = self._open_hours, self._hour_of_its_kind_of_day(ticks)
         return np.asarray(is_open & (hours[hours.searchsorted(own).clip(max=len(hours) - 1)] == own))
 
 
@@ -149,9 +175,13 @@ def _weekday(ticks: Integers) -> Integers:
     return (ticks // DAY + 3) % 7
 
 
-def _hour_of_its_kind_of_day(ticks: Integers) -> Integers:
-    """Saturdays and Sundays may each have hours of their own."""
-    return (_weekday(ticks) - 4).clip(min=0) * DAY + ticks % DAY
+def _spell_dates(times: Times) -> bool:
+    """Numbers such as 20234, 202312 and 20231231 jump at each new year, with nothing absent."""
+    ticks = times.ticks[-RECENT:]
+    return times.kind == "number" and any(
+        ((np.abs(ticks // year - 2000) <= 200) & np.isin(ticks % last, range(1, most + 1))).all()
+        for year, last, most in ((10, 10, 4), (100, 100, 53), (10_000, 100, 31))
+    )
 
 
 def _month(ticks: Integers) -> Integers:

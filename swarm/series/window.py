@@ -110,12 +110,20 @@ class RecentSeries:
     def origin(self) -> str | None:
         return self.times[-1:].labels()[0] if self.dated and self.times is not None else None
 
+    @property
+    def timetable(self) -> Timetable | None:
+        """By which gaps are filled, if they are."""
+        return (
+            Timetable.of(self._given_times, self.rules.gaps == "zero")
+            if self._fills_gaps and self.dated
+            else None
+        )
+
     def future_times(self, steps: int) -> Times | None:
         if not self.dated or self.times is None or self.latest is None:
             return None
         if self._fills_gaps:
-            timetable = Timetable.of(self._given_times, self.rules.gaps == "zero")
-            return timetable.ahead(steps) if timetable else None
+            return timetable.ahead(steps) if (timetable := self.timetable) else None
         skipped = RECENT if self.latest.ticks[0] > self.times.ticks[-1] else 0  # past any missing prices
         future = next_times(self.times, steps + skipped)
         if future is None:

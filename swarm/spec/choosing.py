@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -44,6 +45,7 @@ CYCLES_FOR_TWO_TABLES = 6
 SOME_ZEROS, MOSTLY_ZEROS = 0.05, 0.5
 HOLIDAYS_KEPT = 1100 * DAY
 LAUNCHED = 12  # steps of zeros, and of values since
+WEEKS, SHARP = 53, 0.35  # the second is the change over a year, as a share of that over a month
 NO_SPREAD = 1e-15  # of a constant's size
 
 
@@ -92,6 +94,8 @@ class Findings:
         if domain.low > -math.inf:
             of_waves += [Intermittent if zeros > SOME_ZEROS else LogStructural]
             of_tables = [LogSmoothing, SeasonalArma]
+        if self._has_sharp_year:
+            return dict.fromkeys(of_tables, 0.5)
         # A day of hours or minutes has more detail than a few waves can hold, and they are slow to learn.
         if (
             self.seasons
@@ -100,6 +104,19 @@ class Findings:
         ):
             return {of_waves[-1]: 0.2} | dict.fromkeys(of_tables, 0.4)
         return dict.fromkeys([*of_waves, *of_tables], 1 / len(of_waves + of_tables))
+
+    @cached_property
+    def _has_sharp_year(self) -> bool:
+        """As days have if a place is shut in winter. Waves would leave its edges to the level."""
+        year = next(
+            (own for own in self.seasons if own.cycle == "year" and WEEKS < own.slots <= MOST_SLOTS), None
+        )
+        if not year or len(self._seen) < CYCLES_NEEDED * year.length:
+            return False
+        values = moving_mean(filled(self.steps.values), year.length / WEEKS)
+        lags = round(year.length), round(year.length / MONTHS)
+        over_a_year, over_a_month = (np.std(values[lag:] - values[:-lag]) for lag in lags)
+        return bool(over_a_year < SHARP * over_a_month)
 
     def setting(self, family: type[Family]) -> Setting:
         values, domain = self.steps.values, self.domain
@@ -163,16 +180,20 @@ class Findings:
         return unit, max(spread, unit)
 
     def _patterns(self, family: type[Family], linear: Floats, spread: float) -> tuple[Pattern, ...]:
-        patterns = []
+        patterns: list[Pattern] = []
+        year_leads = family.tabulates and self._has_sharp_year
         for k, season in enumerate(self.seasons):
             cycles = len(linear) / season.length
             smoother = moving_mean(linear, season.length) if cycles >= 1 else linear
             amplitude, linear = _typical(linear - smoother) or spread, smoother
             is_long, is_long_year = season.slots > MONTHS, season.slots > MONTHS and season.cycle == "year"
             fits_its_slots = bool(season.cycle) or season.length == season.slots
+            if year_leads and is_long_year:
+                patterns.insert(0, Pattern(season, amplitude, (), True))
+                continue
             if family.tabulates and not is_long_year and (k or (fits_its_slots and cycles >= CYCLES_NEEDED)):
                 patterns += [Pattern(season, amplitude, (), True)] * (
-                    1 + (k == 0 and cycles >= CYCLES_FOR_TWO_TABLES)
+                    1 + (k == 0 and not year_leads and cycles >= CYCLES_FOR_TWO_TABLES)
                 )
                 continue
             orders = new_orders(
@@ -188,7 +209,8 @@ def _launch(values: Floats) -> int:
     start = int(np.argmax(np.abs(values) > 0)) if len(values) else 0
     since = values[start:][~np.isnan(values[start:])]
     is_steady = len(since) >= LAUNCHED and np.mean(since == 0) < MOSTLY_ZEROS and np.ptp(since)
-    return start if start >= LAUNCHED and is_steady else 0
+    longest_pause = np.diff(np.flatnonzero(since), append=len(since)).max(initial=0)
+    return start if start >= max(LAUNCHED, 2 * longest_pause) and is_steady else 0
 
 
 def _seasons(

@@ -53,7 +53,7 @@ def suggested_by(ticks: Integers) -> Iterator[Season]:
             length = counted
         season = Season(round(length, 2), round(slots), cycle)
         if length >= 2 and len(ticks) >= CYCLES_NEEDED * math.floor(length):
-            yield season._replace(origin=float(season.phases(0, ticks[-1:])[0]))
+            yield season._replace(origin=float(season.by_the_clock(ticks[-1:])[0]))
 
 
 def of_length(length: float, suggested: Sequence[Season] = ()) -> Season:
@@ -148,7 +148,7 @@ class _Search:
         return True
 
     def log_p(self, season: Season) -> float:
-        start = len(self._rest) - self._tested(season)
+        start = int(np.flatnonzero(self._seen)[-self._tested(season) :].min(initial=len(self._rest)))
         past, rows = self._past(start, season.length)
         orders, values = new_orders(season, list(self.found), WAVE_COUNTS[-1]), self._rest[start:][rows]
         if not orders or len(rows) < past.shape[1] + 4:
@@ -178,7 +178,8 @@ class _Search:
             errors[rows] = self._rest[rows] - columns @ np.linalg.lstsq(columns, self._rest[rows])[0]
             power = np.abs(fft.rfft(errors, size)) ** 2
             peak = 3 * FINER + int(power[3 * FINER :].argmax())
-            around = np.median(power[max(peak - 8 * FINER, 0) : peak + 8 * FINER])
+            near = 8 * FINER * (len(self._rest) // len(rows))  # an outage widens every peak
+            around = np.median(power[max(peak - near, 0) : peak + near])
             if power[peak] > max((math.log(len(past)) + 2) * around, 1e-12):
                 found.append(size / peak)
         return found
@@ -189,7 +190,7 @@ class _Search:
         for multiple in range(1, MULTIPLES + 1):
             length = multiple * wave
             # A whole length is taken if over the whole series it would slip by under a tenth of a wave.
-            is_whole = abs(round(length) - length) * len(self._rest) * multiple < length**2 / 10
+            is_whole = abs(round(length) - length) * self._seen.sum() * multiple < length**2 / 10
             season = of_length(float(round(length, 0 if is_whole else 3)))
             if 3 * length > len(self._rest) or not (is_whole or multiple == 1 or length > 2 * MONTHS):
                 continue
@@ -202,7 +203,7 @@ class _Search:
         return best
 
     def _tested(self, season: Season) -> int:
-        return min(len(self._rest), max(MOST_VALUES, int(MOST_TESTED * season.length)))
+        return min(int(self._seen.sum()), max(MOST_VALUES, int(MOST_TESTED * season.length)))
 
     def _past(self, start: int, length: float) -> tuple[Floats, Integers]:
         """A line, the last values, and means of ever more of them; and the rows for which there are any."""

@@ -133,3 +133,43 @@ def test_the_limit_on_absent_times_does_not_depend_on_the_batches(monkeypatch):
     assert filled(times, range(1, 120)).equals(whole)
     with pytest.raises(InputError, match="so many zeros cannot be put in"):
         filled(times, series=ZEROS)
+
+
+def following(times, count):
+    series = EMPTY.extended(EMPTY.check(Observations.of(np.ones(len(times)), times)))
+    return pd.to_datetime(series.future_times(count).ticks, unit="us")
+
+
+def test_neither_an_outage_nor_a_weekend_yet_to_come_gives_a_series_opening_hours():
+    minutes = pd.date_range("2024-01-01", "2024-01-29 17:00", freq="min", unit="us")
+    assert following(minutes[:4320].append(minutes[-600:-120]), 120).equals(minutes[-120:])
+    hours = pd.date_range("2024-01-04", periods=72, freq="h", unit="us")  # from a Thursday
+    assert following(hours[:48].delete(30), 24).equals(hours[48:])
+
+
+@pytest.mark.parametrize(
+    "is_open",
+    [
+        lambda t: (t.hour >= 9) & (t.hour < np.array([17, 17, 17, 20, 13, 0, 0])[t.day_of_week]),
+        lambda t: (t.hour < 2) | (t.hour >= 4),
+    ],
+)
+def test_each_day_may_have_its_own_hours_and_a_night_may_be_short(is_open):
+    times = pd.date_range("2024-01-01", periods=24 * 70, freq="h", unit="us")
+    times = times[is_open(times)]
+    assert filled(times, series=ZEROS)[-150:].equals(times[-150:])
+    assert following(times[:-60], 60).equals(times[-60:])
+
+
+def test_the_nights_between_jittered_readings_get_no_zeros():
+    hours = pd.date_range("2024-01-01", periods=720, freq="h", unit="us")
+    times = hours[hours.hour.isin(range(9, 17))] + pd.to_timedelta(np.arange(240) ** 2 % 29, "s")
+    swarm = fed(pd.Series(50 + noise(239), times.delete(203)), gaps="zero")
+    assert swarm.observations == 240
+    assert not warned(swarm.forecast(), "No zeros")
+
+
+@pytest.mark.parametrize(("spacing", "spelling"), [("MS", "%Y%m"), ("D", "%Y%m%d"), ("W-MON", "%G%V")])
+def test_numbers_that_spell_dates_have_no_gaps_at_new_year(spacing, spelling):
+    times = pd.date_range("2018-11-01", periods=80, freq=spacing).strftime(spelling).astype(int)
+    assert len(filled(times.tolist())) == 80

@@ -251,3 +251,20 @@ def test_the_trend_of_a_constant_and_of_lumpy_demand():
     assert states(20 * (np.arange(300) ** 2 % 23 < 3)).to_frame()["remainder.mean"].mean() == pytest.approx(
         0, abs=0.5
     )
+
+
+@pytest.mark.parametrize("zone", ["Europe/London", "Pacific/Auckland", "America/New_York"])
+@pytest.mark.parametrize(("spacing", "day"), [("MS", 0), ("MS", 15), ("ME", 0)])
+def test_months_at_local_midnight_keep_their_places_in_the_year(zone, spacing, day):
+    times = (pd.date_range("2018", periods=72, freq=spacing) + pd.Timedelta(days=day)).tz_localize(zone)
+    values = pd.Series(10 * times.month + 0.3 * noise(72), times)
+    assert medians(values, 12) == pytest.approx(10 * np.arange(1, 13), abs=1)
+
+
+@pytest.mark.parametrize(("days", "weekend"), [(800, 1), (1885, 1.6)])
+def test_a_place_that_is_shut_in_winter(days, weekend):
+    times = pd.date_range("2015", periods=days + 330)
+    rates = 50 * times.month.isin(range(4, 11)) * np.where(times.day_of_week > 4, weekend, 1)
+    found = medians(pd.Series(np.random.default_rng(0).poisson(rates), times)[:days], 330)
+    # Poisson noise alone is 5.6 on an open day, and a forecast without the year is 30 off.
+    assert np.abs(found - rates[days:]).mean() < 8

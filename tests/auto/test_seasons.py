@@ -7,7 +7,7 @@ from scipy import signal
 
 from swarm import InputError, Model, Swarm
 from swarm.filters.protocol import NO_TIME
-from swarm.spec.seasons import find_seasons, suggested_by
+from swarm.spec.seasons import find_seasons, of_length, suggested_by
 from tests.auto.made import dated, fed, noise, wave
 
 
@@ -100,3 +100,8 @@ def test_the_option_overrides_the_data():
 def test_wrong_options_are_explained(spec, words):
     with pytest.raises(InputError, match=words):
         Swarm(**spec)
+
+
+def test_a_long_outage_does_not_hide_the_season():
+    values = np.concatenate([wave(600, 24, 5) + noise(600), np.full(5000, np.nan), [0.0]])
+    assert find_seasons(values, 0, np.zeros(len(values), np.int64), []) == [of_length(24.0)]

@@ -30,18 +30,24 @@ class Season(NamedTuple):
         """From 0 to 1, for the steps from the index `first` on."""
         if self.cycle is None:
             return np.asarray((first + np.arange(len(ticks))) % self.length / self.length)
-        if self.cycle not in ("month", "year"):
-            return (ticks % DURATIONS[self.cycle] / DURATIONS[self.cycle] - self.origin) % 1
+        phases = (self.by_the_clock(ticks) - self.origin) % 1
+        # To the nearest month, since in UTC a local first of the month may lie in the month before.
+        return slots_of(phases, MONTHS) / MONTHS if self._is_of_months else phases
+
+    @property
+    def _is_of_months(self) -> bool:
+        return self.cycle == "year" and self.slots <= MONTHS
+
+    def by_the_clock(self, ticks: Integers) -> Floats:
+        assert self.cycle
+        if self.cycle not in ("month", "year") or self._is_of_months:
+            return ticks % DURATIONS[self.cycle] / DURATIONS[self.cycle]
         months = ticks.astype("datetime64[us]").astype("datetime64[M]")
         starts, ends = (edge.astype("datetime64[us]").astype(np.int64) for edge in (months, months + 1))
-        month = months.astype(np.int64) % MONTHS
         if self.cycle == "month":
-            phases = (ticks - starts) / (ends - starts)
-        elif self.slots <= MONTHS:
-            phases = month / MONTHS
-        else:  # a date has the same phase in every year
-            phases = (_DAYS_BEFORE[month] + (ticks - starts) / DAY) / 365
-        return np.asarray((phases - self.origin) % 1)
+            return np.asarray((ticks - starts) / (ends - starts))
+        # A date has the same phase in every year.
+        return np.asarray(_DAYS_BEFORE[months.astype(np.int64) % MONTHS] + (ticks - starts) / DAY) / 365
 
 
 def slots_of(phases: Floats, count: int) -> Integers:

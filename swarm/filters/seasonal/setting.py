@@ -62,7 +62,7 @@ class Setting:
 
     @property
     def longest_cycle(self) -> int:
-        return round(self.patterns[-1].season.length) if self.patterns else 0
+        return round(max((pattern.season.length for pattern in self.patterns), default=0))
 
     @cached_property
     def layout(self) -> Layout:
