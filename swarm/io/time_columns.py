@@ -151,9 +151,12 @@ def _combine(parts: Sequence[Column]) -> Column:
 
 
 def order_rows(
-    times: Times, numbers: NDArray[np.float64], rows: Sequence[int]
+    times: Times, numbers: NDArray[np.float64], rows: Sequence[int], labels: Sequence[Column]
 ) -> tuple[NDArray[np.intp], list[str]]:
-    """The indices of the rows to keep, oldest first, and notices. `numbers` has a row for each time."""
+    """The indices of the rows to keep, oldest first, and notices. `numbers` has a row for each time.
+
+    `labels` are the columns that may tell several series apart.
+    """
     notices = []
     gaps = np.diff(times.ticks)
     if (gaps < 0).any():
@@ -173,10 +176,16 @@ def order_rows(
     if conflicts.any():
         repeated = Times(np.unique(times.ticks[later[conflicts]]), times.kind)
         first = conflicts.argmax()
+        ids = [own for own in labels if len(set(zip(own.cells, times.ticks, strict=True))) == len(times)]
+        several = (
+            f"The table seems to hold a series for each {quoted(ids[0].name)}, so"
+            if ids and 2 * len(set(ids[0].cells)) <= len(times)
+            else "If the table holds several series,"
+        )
         raise InputError(
             f"rows {rows[earlier[first]]} and {rows[later[first]]} have the same time and different values. "
-            f"Repeated times: {listed(repeated.labels(), most=5)}. If the table holds several series, keep "
-            f"the rows of one. To read in file order without times, set {option('time_column')} to none."
+            f"Repeated times: {listed(repeated.labels(), most=5)}. {several} keep the rows of one. "
+            f"To read in file order without times, set {option('time_column')} to none."
         )
     notices.append(
         f"Rows that repeat a time and its value were dropped, the first being row {rows[later.min()]}."

@@ -13,6 +13,10 @@ def is_from(library: str, kind: str, thing: object) -> bool:
     return isinstance(thing, getattr(sys.modules.get(library), kind, ()))
 
 
+def is_pandas(thing: object) -> bool:
+    return is_from("pandas", "Series", thing) or is_from("pandas", "DataFrame", thing)
+
+
 def without_polars(thing: Any) -> Any:
     """A polars Series or frame as that of pandas, and anything else as it is.
 
@@ -33,14 +37,12 @@ def without_polars(thing: Any) -> Any:
 
 def one_series(values: Any) -> Any:
     """A frame's only column, with the times of its index or of a column of dates."""
-    if not is_from("pandas", "DataFrame", values := without_polars(values)):
+    if is_pandas(values := without_polars(values)) and values.index.nlevels > 1:
+        _check_for_ids(values.index)
+    if not is_from("pandas", "DataFrame", values):
         return values
     import pandas as pd
 
-    if values.index.nlevels > 1:
-        raise InputError(
-            "The frame's index has several levels, so it may hold several series. Give one of them."
-        )
     columns = [column for _, column in values.items()]
     dated = [column for column in columns if pd.Index(column).inferred_type in TIME_KINDS]
     if len(columns) == 1:
@@ -52,3 +54,18 @@ def one_series(values: Any) -> Any:
         f"Expected one series, but the frame has {len(columns)} columns: {names or 'none'}. "
         "Give one column of values, alone or beside one of dates."
     )
+
+
+def _check_for_ids(index: Any) -> None:
+    """Levels that only spell a time, as a year and a month or a date and an hour do, are no ids."""
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    dated = [k for k, level in enumerate(levels) if level.inferred_type in TIME_KINDS]
+    clock = dated[0] if dated else len(levels) - 1
+    for k, level in enumerate(levels if levels[clock].has_duplicates else []):
+        is_id = level.inferred_type in ("string", "categorical") or (dated and k < clock)
+        if k != clock and is_id and level.nunique() > 1:
+            name = k if level.name is None else level.name
+            raise InputError(
+                f"The index holds {level.nunique():,} series, one for each value of its level {name!r}. "
+                f"Give one of them, as with .xs({level.tolist()[0]!r}, level={name!r})."
+            )

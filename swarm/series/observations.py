@@ -13,7 +13,7 @@ import numpy as np
 from swarm.errors import InputError, ObservationError
 from swarm.models.distributions.base import Support
 from swarm.numerics.arrays import Floats, Integers, Mask
-from swarm.series.frames import TIME_KINDS, is_from, one_series, without_polars
+from swarm.series.frames import TIME_KINDS, is_from, is_pandas, one_series, without_polars
 from swarm.series.times import Times
 
 LARGEST = 1e100  # squares, and sums of squares, have to stay finite
@@ -41,9 +41,7 @@ class Observations:
         if is_from("pandas", "Series", values):
             is_fractional = times is None and values.index.inferred_type == "floating"
             own_times = _times_of(values.index)
-            if own_times is not None and any(
-                is_from("pandas", kind, covariates) for kind in ("Series", "DataFrame")
-            ):
+            if own_times is not None and is_pandas(covariates):
                 covariates = _aligned(covariates, values.index)
             times = own_times if times is None else times
             values = values.to_numpy(na_value=np.nan) if values.dtype.kind == "f" else values.astype(object)

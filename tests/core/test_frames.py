@@ -47,7 +47,12 @@ def test_covariates_are_taken_by_name():
     [
         (pd.DataFrame({"Open": VALUES, "Close": VALUES}, DAYS), "2 columns: 'Open', 'Close'"),
         (pl.DataFrame({"id": list("aabb"), "ds": DATES, "y": VALUES}), "3 columns: 'id', 'ds', 'y'"),
-        (pd.DataFrame({"y": VALUES}, [list("aabb"), DAYS]), "several series"),
+        (pd.DataFrame({"y": VALUES}, [list("aabb"), [1, 2, 1, 2]]), "2 series, .* level 0"),
+        (
+            pd.Series(VALUES, pd.MultiIndex.from_product([[7, 8], DAYS[:2]], names=["id", "ds"])),
+            "xs.7, level='id'",
+        ),
+        (pd.Series(VALUES, pd.MultiIndex.from_product([DAYS[:2], ["KO", "GE"]])), "xs.'KO', level=1"),
         (pl.DataFrame({"ds": DATES.gather([0, 1, 0, 1]), "y": VALUES}), "times must increase"),
         (pl.Series(["1", "2"]), "'1' is not a number"),
         (pl.DataFrame({"ds": DATES}), "is not a number"),
@@ -57,3 +62,8 @@ def test_covariates_are_taken_by_name():
 def test_what_is_not_one_series_of_numbers_is_refused(values, message):
     with pytest.raises(InputError, match=message):
         Swarm().update(values)
+
+
+@pytest.mark.parametrize("levels", [[[2023, 2024], [1, 7]], [DAYS[:2], [0, 12]], [["a"], DAYS]])
+def test_an_index_of_several_levels_may_hold_one_series(levels):
+    assert len(Observations.of(pd.Series(VALUES, pd.MultiIndex.from_product(levels)))) == 4

@@ -200,3 +200,9 @@ def test_size_limits_hold_after_unpacking(monkeypatch):
     for content in (PLAIN * 100, gzip.compress(PLAIN * 100), zipped(a=PLAIN * 100)):
         with pytest.raises(InputError, match="over the limit"):
             open_table(content)
+
+
+def test_a_table_of_several_series_is_refused_by_its_id():
+    rows = "".join(f"2024-01-0{k // 2 + 1},note {k // 2},{'AB'[k % 2]},{k}.5\n" for k in range(6))
+    with pytest.raises(InputError, match="a series for each 'shop'"):
+        read_series(f"day,note,shop,sales\n{rows}".encode())
