@@ -60,7 +60,7 @@ def project(swarm: FrozenSwarm, ahead: Steps, count: int, with_states: bool = Fa
 
 
 def usual_paths(swarm: FrozenSwarm) -> int:
-    return EVEN_PATHS if all(members.plan.setting for members in swarm.mixture) else PATHS
+    return EVEN_PATHS if swarm.mixture.has_only_families else PATHS
 
 
 def make_forecast(
@@ -96,6 +96,7 @@ def make_forecast(
     if lost := count - projection.paths.shape[2]:
         warnings.append(f"The model gave NaN or infinity on {lost} of {count} paths, which were left out.")
     mixture, shares = swarm.mixture, [float(own.sum()) for own in swarm.mixture.split(swarm.mixture.weights)]
+    seasons = [season.length for season in mixture.seasons]
     return Forecast(
         model=swarm.plan.model_name,
         observations=series.steps,
@@ -105,8 +106,8 @@ def make_forecast(
         effective_filters=swarm.effective_filters,
         warnings=warnings,
         paths=_some_paths(swarm, projection.paths[0], paths) if paths else None,
-        _backdrop=Backdrop(*_past(swarm), times, FAN, fan, [season.length for season in mixture.seasons]),
-        seasons=[season.length for season in mixture.seasons],
+        _backdrop=Backdrop(*_past(swarm), times, FAN, fan, tuple(seasons)),
+        seasons=seasons,
         members=[
             {"model": own.plan.model_name, "weight": round(share, 12)}
             for own, share in zip(mixture, shares, strict=True)

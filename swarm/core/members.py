@@ -105,6 +105,10 @@ class Mixture(tuple[Members, ...]):
         return sum(members.filters.work_per_step for members in self)
 
     @property
+    def has_only_families(self) -> bool:
+        return all(members.plan.setting for members in self)
+
+    @property
     def seasons(self) -> list[Season]:
         settings = (members.plan.setting for members in self if members.plan.setting)
         return sorted(

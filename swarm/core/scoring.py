@@ -18,7 +18,7 @@ EVEN_DRAWS = 2048  # those of the families lie at evenly spaced levels
 
 
 def draws_per_filter(mixture: Mixture) -> int:
-    draws = EVEN_DRAWS if all(members.plan.setting for members in mixture) else DRAWS
+    draws = EVEN_DRAWS if mixture.has_only_families else DRAWS
     return max(1, round(draws / mixture.size / DRAWS_IN_A_GROUP)) * DRAWS_IN_A_GROUP
 
 

@@ -143,7 +143,7 @@ class Table:
     def _order(self, times: Times | None, numbers: NDArray[np.float64]) -> tuple[NDArray[np.intp], list[str]]:
         rows = self._frame.columns[0].rows
         if times is not None:
-            labels = [column for column in self._candidates if not holds_numbers(column)]
+            labels = (column for column in self._candidates if not holds_numbers(column))
             return order_rows(times, numbers, rows, labels)
         # With no times, only the user knows whether a blank line stands for a step.
         skips = np.flatnonzero(np.diff(rows) > 1)[:1]

@@ -1,7 +1,7 @@
 """Which columns hold the times, and what those are."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -151,11 +151,11 @@ def _combine(parts: Sequence[Column]) -> Column:
 
 
 def order_rows(
-    times: Times, numbers: NDArray[np.float64], rows: Sequence[int], labels: Sequence[Column]
+    times: Times, numbers: NDArray[np.float64], rows: Sequence[int], labels: Iterable[Column]
 ) -> tuple[NDArray[np.intp], list[str]]:
     """The indices of the rows to keep, oldest first, and notices. `numbers` has a row for each time.
 
-    `labels` are the columns that may tell several series apart.
+    `labels` are the columns that may tell several series apart. Only a refusal reads them.
     """
     notices = []
     gaps = np.diff(times.ticks)

@@ -13,8 +13,8 @@ RECENT = 256
 """How many of the last times `next_times` looks at: three trading days of five-minute bars."""
 
 _RECENT_DATES = 40  # Few enough that a change of calendar is soon followed.
-_REGULAR_SHARE = 0.75  # The rest may be holidays or dropped readings.
-_HOUR = 3600 * SECOND
+REGULAR_SHARE = 0.75  # The rest may be holidays or dropped readings.
+HOUR = 3600 * SECOND
 _MONDAY_TO_FRIDAY = (True,) * 5 + (False,) * 2
 
 Days = NDArray[np.datetime64]
@@ -42,7 +42,7 @@ def _usual_gap(points: Integers) -> int | None:
     """The smallest gap, if most gaps are just that."""
     gaps = np.diff(points)
     gap = int(gaps.min())
-    return gap if gap > 0 and np.count_nonzero(gaps == gap) >= _REGULAR_SHARE * len(gaps) else None
+    return gap if gap > 0 and np.count_nonzero(gaps == gap) >= REGULAR_SHARE * len(gaps) else None
 
 
 def _evenly(points: Integers, steps: int) -> Integers | None:
@@ -50,7 +50,7 @@ def _evenly(points: Integers, steps: int) -> Integers | None:
     return None if gap is None else points[-1] + gap * np.arange(1, steps + 1)
 
 
-def _weekday(days: Integers) -> Integers:
+def weekday(days: Integers) -> Integers:
     """Monday is 0; 1970 began on a Thursday."""
     return (days + 3) % 7
 
@@ -58,8 +58,8 @@ def _weekday(days: Integers) -> Integers:
 def _by_date(ticks: Integers, steps: int) -> Integers | None:
     """At most one time a day, always at the same hour but for summer time."""
     clock = ticks[-1] % DAY
-    days, drift = np.divmod(ticks - clock + _HOUR, DAY)
-    if (drift > 2 * _HOUR).any() or (drift % _HOUR).any() or np.diff(days).min() < 1:
+    days, drift = np.divmod(ticks - clock + HOUR, DAY)
+    if (drift > 2 * HOUR).any() or (drift % HOUR).any() or np.diff(days).min() < 1:
         return None
     for calendar in (_months, _working_days, _weeks, _evenly):
         if (future := calendar(days, steps)) is not None:
@@ -106,13 +106,13 @@ def _working_days(days: Integers, steps: int) -> Integers | None:
     week = _working_week(days)
     dates = days.astype("datetime64[D]")
     expected = np.busday_count(dates[0], dates[-1], weekmask=week)
-    if len(days) - 1 < _REGULAR_SHARE * expected:
+    if len(days) - 1 < REGULAR_SHARE * expected:
         return None
     return np.busday_offset(dates[-1], np.arange(1, steps + 1), weekmask=week).astype(np.int64)
 
 
 def _working_week(days: Integers) -> tuple[bool, ...]:
-    seen = np.bincount(_weekday(days), minlength=7) > 0
+    seen = np.bincount(weekday(days), minlength=7) > 0
     if not seen[5:].any():
         return _MONDAY_TO_FRIDAY
     days_off_recur = days[-1] - days[0] >= 14 and seen.sum() >= 5
@@ -121,10 +121,10 @@ def _working_week(days: Integers) -> tuple[bool, ...]:
 
 def _weeks(days: Integers, steps: int) -> Integers | None:
     """One day of the week, or a day or two from it where a holiday intervened."""
-    weekdays = _weekday(days)
+    weekdays = weekday(days)
     counts = np.bincount(weekdays)
     shifts = (weekdays - counts.argmax() + 3) % 7 - 3
-    if counts.max() < _REGULAR_SHARE * len(days) or abs(shifts).max() > 2:
+    if counts.max() < REGULAR_SHARE * len(days) or abs(shifts).max() > 2:
         return None
     return _evenly(days - shifts, steps)
 

@@ -44,9 +44,9 @@ def one_series(values: Any) -> Any:
     import pandas as pd
 
     columns = [column for _, column in values.items()]
-    dated = [column for column in columns if pd.Index(column).inferred_type in TIME_KINDS]
     if len(columns) == 1:
         return columns[0]
+    dated = [column for column in columns if pd.Index(column).inferred_type in TIME_KINDS]
     if len(columns) == 2 and len(dated) == 1:
         return columns[columns[0] is dated[0]].set_axis(pd.Index(dated[0]))
     names = ", ".join(map(repr, values.columns[:MOST_LISTED])) + ", …" * (len(columns) > MOST_LISTED)

@@ -7,12 +7,12 @@ from typing import Literal, Self
 import numpy as np
 
 from swarm.numerics.arrays import Integers, Mask
-from swarm.series.calendars import RECENT, next_times
+from swarm.series.calendars import HOUR, RECENT, REGULAR_SHARE, next_times, weekday
 from swarm.series.times import DAY, LARGEST_NUMBER, LATEST_TICK, Times
 
 MOST_READ = 2**14  # times: a week of minutes
-HOUR, WEEK = DAY // 24, 7 * DAY
-REGULAR, SPARSE = 0.75, 0.1  # shares of the gaps that are a single step
+WEEK = 7 * DAY
+SPARSE = 0.1  # the least share of the gaps that are a single step
 RAREST = 200  # steps to a row, if absent times are zeros
 JITTER = 0.1  # of a step, for readings that come only roughly on time
 LONGEST_BREAK = 4 * HOUR  # until a whole day has been seen, a longer one is taken for the night
@@ -46,11 +46,11 @@ class Timetable:
             return cls(times, max(int(gaps.min()), usual // 2 + 1), "calendar")
         if is_dated and gaps.min() >= 28 * DAY and (months := _months_of(times.ticks[-RECENT:])) is not None:
             return cls(times, int(np.gcd.reduce(np.diff(months))) * 28 * DAY, "months")
-        if np.mean(gaps == usual) >= REGULAR:
+        if np.mean(gaps == usual) >= REGULAR_SHARE:
             return cls(times, usual, "grid")
         if np.mean(gaps == finest) >= SPARSE:
             return cls(times, finest, "grid")
-        if np.mean(np.abs(gaps - usual) < JITTER * usual) >= REGULAR:
+        if np.mean(np.abs(gaps - usual) < JITTER * usual) >= REGULAR_SHARE:
             return cls(times, usual, "rough")
         return cls(times, finest, "grid") if is_eager and usual <= RAREST * finest else None
 
@@ -124,9 +124,9 @@ class Timetable:
     @cached_property
     def _is_full(self) -> bool:
         """Whether so few rows are lost that each day of the week shows its own hours."""
-        days = np.unique(self._lately // DAY) * DAY
-        hours = np.bincount(_weekday(np.unique(self._lately % WEEK)))
-        return bool(len(days) >= FULL_AFTER and len(self._lately) >= FULL * hours[_weekday(days)].sum())
+        days = np.unique(self._lately // DAY)
+        hours = np.bincount(weekday(np.unique(self._lately % WEEK) // DAY))
+        return bool(len(days) >= FULL_AFTER and len(self._lately) >= FULL * hours[weekday(days)].sum())
 
     @cached_property
     def _never_closes(self) -> bool:
@@ -140,14 +140,14 @@ class Timetable:
     def _open_days(self) -> Mask:
         """From Monday. While there are few rows, the one break that is believed is a whole weekend."""
         days = np.unique(self._lately // DAY)
-        seen = np.bincount(_weekday(days * DAY), minlength=7) > 0
+        seen = np.bincount(weekday(days), minlength=7) > 0
         is_dense = 2 * len(days) > days[-1] - days[0]
         if len(days) >= (14 if is_dense else 40):
             return seen
         has_weekends_off = (
             not seen[5:].any() and (is_dense or len(days) >= 14) and len(self.times) < MOST_READ
         )
-        if self._never_closes and days[-1] - days[0] < 7 - _weekday(days[:1] * DAY)[0]:  # none has come yet
+        if self._never_closes and days[-1] - days[0] < 7 - weekday(days)[0]:  # none has come yet
             has_weekends_off = False
         return np.arange(7) < (5 if has_weekends_off else 7)
 
@@ -157,22 +157,18 @@ class Timetable:
 
     def _hour_of_its_kind_of_day(self, ticks: Integers) -> Integers:
         """With few rows, Monday to Friday are of one kind."""
-        return _weekday(ticks).clip(min=0 if self._is_full else 4) * DAY + ticks % DAY
+        return weekday(ticks // DAY).clip(min=0 if self._is_full else 4) * DAY + ticks % DAY
 
     def _is_open(self, ticks: Integers) -> Mask:
         is_daily = self.kind == "grid" and self.times.kind != "number" and self.step == DAY
         has_had_no_break = self._span == self.step * (len(self.times) - 1)
         if not (is_daily or self._is_within_days) or (has_had_no_break and self._span >= 6 * DAY):
             return np.ones(len(ticks), bool)
-        is_open = self._open_days[_weekday(ticks)] | (self._span < DAY)
+        is_open = self._open_days[weekday(ticks // DAY)] | (self._span < DAY)
         if is_daily or self._never_closes:
             return is_open
         hours, own = self._open_hours, self._hour_of_its_kind_of_day(ticks)
         return np.asarray(is_open & (hours[hours.searchsorted(own).clip(max=len(hours) - 1)] == own))
-
-
-def _weekday(ticks: Integers) -> Integers:
-    return (ticks // DAY + 3) % 7
 
 
 def _spell_dates(times: Times) -> bool:

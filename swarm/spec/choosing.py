@@ -136,7 +136,8 @@ class Findings:
             else (0.0, 1.0)
             for column in self.steps.covariates.T
         )
-        patterns = self._patterns(family, filled(scale.forward(values)), spread / unit)
+        linear = scale.forward(values)
+        patterns = self._patterns(family, filled(linear), spread / unit)
         return Setting(
             domain,
             scale,
@@ -145,7 +146,7 @@ class Findings:
             covariates,
             self.holidays,
             family.has_hurdle,
-            self._reach(scale.forward(values)),
+            self._reach(linear),
             not len(self._seen),
             self.first,
         )
@@ -187,11 +188,11 @@ class Findings:
             smoother = moving_mean(linear, season.length) if cycles >= 1 else linear
             amplitude, linear = _typical(linear - smoother) or spread, smoother
             is_long, is_long_year = season.slots > MONTHS, season.slots > MONTHS and season.cycle == "year"
-            fits_its_slots = bool(season.cycle) or season.length == season.slots
+            can_lead = season.fits_its_slots and cycles >= CYCLES_NEEDED
             if year_leads and is_long_year:
                 patterns.insert(0, Pattern(season, amplitude, (), True))
                 continue
-            if family.tabulates and not is_long_year and (k or (fits_its_slots and cycles >= CYCLES_NEEDED)):
+            if family.tabulates and not is_long_year and (k or can_lead):
                 patterns += [Pattern(season, amplitude, (), True)] * (
                     1 + (k == 0 and not year_leads and cycles >= CYCLES_FOR_TWO_TABLES)
                 )
@@ -227,11 +228,7 @@ def _seasons(
 
 
 def _is_detailed(season: Season) -> bool:
-    return (
-        season.slots >= 2 * MONTHS
-        and season.cycle != "year"
-        and (bool(season.cycle) or season.length == season.slots)
-    )
+    return season.slots >= 2 * MONTHS and season.cycle != "year" and season.fits_its_slots
 
 
 def _domain(seen: Floats, bounds: Sequence[float | None]) -> Domain:

@@ -35,6 +35,10 @@ class Season(NamedTuple):
         return slots_of(phases, MONTHS) / MONTHS if self._is_of_months else phases
 
     @property
+    def fits_its_slots(self) -> bool:
+        return bool(self.cycle) or self.length == self.slots
+
+    @property
     def _is_of_months(self) -> bool:
         return self.cycle == "year" and self.slots <= MONTHS
 
