@@ -2,6 +2,7 @@ from .client import Client
 from .core.swarm import Swarm
 from .errors import InputError, ModelError, SwarmError
 from .evaluation.backtesting import backtest
+from .evaluation.collection import forecast_all
 from .evaluation.conformance import check_model
 from .evaluation.history import states
 from .evaluation.simulation import simulate
@@ -49,7 +50,7 @@ __all__ = [
     "Exponential", "Forecast", "Gamma", "HalfNormal", "InputError", "InverseGamma", "LogGamma", "LogNormal",
     "Mixture", "Model", "ModelError", "NegativeBinomial", "Normal", "Poisson", "Posterior", "SkewedT",
     "States", "Step", "StudentT", "Swarm", "SwarmError", "Truncated", "Uniform", "WrappedNormal",
-    "ZeroInflated", "atan2", "backtest", "check_model", "cos", "draw", "exp", "fit", "floor", "lgamma", "log",
-    "maximum", "minimum", "normal_cdf", "pick", "prior", "read_series", "simulate", "sin", "sqrt",
-    "standardise", "states", "tanh", "where",
+    "ZeroInflated", "atan2", "backtest", "check_model", "cos", "draw", "exp", "fit", "floor",
+    "forecast_all", "lgamma", "log", "maximum", "minimum", "normal_cdf", "pick", "prior", "read_series",
+    "simulate", "sin", "sqrt", "standardise", "states", "tanh", "where",
 ]  # fmt: skip

@@ -1,6 +1,6 @@
 """The errors that Swarmcast raises on purpose. Each message is written for the user."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from numbers import Integral
 from typing import Any
@@ -54,13 +54,19 @@ class NewerFormatError(InputError):
     """A later version of Swarmcast wrote this file."""
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str], listed: Callable[[list[str]], str] = ", ".join) -> str:
     """What to tell someone who wrote `name` where one of `known` belongs."""
     choices = list(known)
-    nearest = get_close_matches(name, choices, n=1)
+    by_ends = {_ends(choice): choice for choice in choices}
+    nearest = get_close_matches(_ends(name), by_ends, n=1)
     if nearest:
-        return f"Did you mean {nearest[0]!r}?"
-    return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+        return f"Did you mean {by_ends[nearest[0]]!r}?"
+    return f"Choose from: {listed(choices)}." if choices else "There are none to choose from."
+
+
+def _ends(name: str) -> str:
+    """The time to compare two names grows with the square of their length."""
+    return name if len(name) < 190 else name[:90] + name[-90:]
 
 
 def require_whole(name: str, value: Any, least: int, most: int) -> None:

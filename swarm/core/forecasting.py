@@ -74,7 +74,7 @@ def make_forecast(
     times: Times | None = None,
 ) -> Forecast:
     """`times` are those of the steps ahead, for a caller who knows better than the calendar."""
-    levels = _checked_levels(quantiles)
+    levels = checked_levels(quantiles)
     require_whole("horizon", horizon, 1, LONGEST_HORIZON)
     require_whole("paths", paths, 0, 16 * MOST_VALUES // horizon)
     future = as_covariates(covariates, swarm.plan.spec.covariates, horizon)
@@ -124,7 +124,7 @@ def _past(swarm: FrozenSwarm) -> tuple[Floats, Times | None]:
     return series.levels, series.times if series.dated >= len(series.levels) else None
 
 
-def _checked_levels(quantiles: Sequence[float]) -> Floats:
+def checked_levels(quantiles: Sequence[float]) -> Floats:
     try:
         levels = np.unique(as_numbers(quantiles))
     except InputError:

@@ -58,13 +58,13 @@ class Shape:
             return bool(_NUMBER_START.match(label)) and len(label.split()) <= 2
         is_summary = not names.SUMMARY.isdisjoint(names.words(f"{row[0]} {label}")) or label.endswith(":")
         has_numbers = any(is_number(cell_at(row, i)) for i in self.numeric)
-        return has_numbers and not is_summary and not _is_comment(row)
+        return has_numbers and not is_summary and not is_comment(row)
 
     def is_header(self, row: Row) -> bool:
         if len(row) < 2 or self.is_data(row):
             return False
         cells = [cell_at(row, i) for i in self.numeric if i > 0 or row[0]]  # An index often has no name.
-        return not any(is_number(cell) or is_missing(cell) for cell in cells)
+        return not any(is_number(cell) or (is_missing(cell) and not cell.istitle()) for cell in cells)
 
     def heads_times(self, row: Row) -> bool:
         return self.is_header(row) and names.names_a_time(cell_at(row, self.anchor))
@@ -98,16 +98,23 @@ def find_body(grid: Grid, shape: Shape, start: int, header: Row | None) -> list[
     """The indices of the data: from `start` to the footer or a second table, less comments and headers."""
     rows = grid.rows
     stop = next((i for i in range(len(rows), start, -1) if shape.is_data(rows[i - 1])), start)
-    while stop < len(rows) and not _follows_gap(grid, stop) and shape.is_damaged_data(rows[stop]):
+    while stop < len(rows) and not grid.follows_gap(stop) and shape.is_damaged_data(rows[stop]):
         stop += 1
 
     body: list[int] = []
     for i in range(start, stop):
         row = rows[i]
-        if _is_comment(row) or row == header:  # Files joined end to end repeat their header.
+        if is_comment(row) or row == header:  # Files joined end to end repeat their header.
             continue
-        is_title = body and _follows_gap(grid, i) and not any(row[1:]) and not shape.is_data(row)
+        is_title = body and grid.follows_gap(i) and not any(row[1:]) and not shape.is_data(row)
         if is_title and any(map(shape.is_header, rows[i + 1 : i + _HEADER_REACH])):
+            break
+        if (
+            body
+            and (grid.follows_gap(i) or is_comment(rows[i - 1]))
+            and shape.is_header(row)
+            and all(row[1:2])
+        ):
             break
         body.append(i)
     if not body:
@@ -115,10 +122,6 @@ def find_body(grid: Grid, shape: Shape, start: int, header: Row | None) -> list[
     return body
 
 
-def _follows_gap(grid: Grid, index: int) -> bool:
-    return grid.numbers[index] > grid.numbers[index - 1] + 1
-
-
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
     """`#N/A`, the row number `#12` and the `####` of a narrow column are cells."""
     return row[0][:1] == "#" and not is_missing(row[0]) and not re.fullmatch(r"#\d+|#{3,}", row[0])

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from swarm.errors import InputError
+from swarm.io.aligned import split_unusual_lines
 from swarm.io.grid import Grid, Row, require_size, sample
 from swarm.io.numbers import is_counter, is_number
 from swarm.io.spellings import is_date
@@ -27,12 +28,15 @@ def split_text(text: str, decimal: str | None = None) -> Grid:
     else:
         separator = _find_separator(lines, decimal)
     require_size(1, max(line.count(separator) for line in lines))
+    unusual = split_unusual_lines(lines) if separator == " " else {}
     if separator == " ":
-        lines = [line.strip() for line in lines]
+        lines = ["-" if i in unusual else line.strip() for i, line in enumerate(lines)]
 
     grid = Grid([], [], separator)
     width = 0
     for number, row in _records(lines, separator):
+        if not (row := unusual.get(number - 1, row)):
+            continue
         grid.rows.append(row)
         grid.numbers.append(number)
         if len(row) > width:
@@ -69,6 +73,8 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[int, Row]]:
 def _find_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that yields the most numbers and dates."""
     filled = [line[:_SNIFFED_CHARACTERS].strip(" ") for line in lines if line.strip()]
+    if sum(line.startswith("# ") for line in filled[:200]) > 1:  # Prose says nothing of the separator.
+        filled = [line for line in filled if not line.startswith("# ")] or filled
     sniffed = sample(filled)
     scores = {
         separator: sum(

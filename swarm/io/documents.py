@@ -9,6 +9,7 @@ from typing import Any
 from swarm.errors import InputError
 from swarm.io import names
 from swarm.io.body import NoTableError
+from swarm.io.epochs import is_recent_epoch
 from swarm.io.grid import Frame, Grid, require_size
 from swarm.io.layout import find_table
 from swarm.io.numbers import exact_text, is_number
@@ -73,7 +74,27 @@ def _are_scalars(values: Iterable[object]) -> bool:
 
 
 def _is_label(key: object) -> bool:
-    return isinstance(key, str) and (key.removeprefix("-").isdecimal() or is_date(key))
+    return isinstance(key, str) and (
+        key.removeprefix("-").isdecimal() or is_recent_epoch(key) or is_date(key)
+    )
+
+
+def _samples_of(node: object) -> list[Any] | None:
+    """The pairs of a time and a value, if this is one of the series in an answer from Prometheus."""
+    if not isinstance(node, dict) or not isinstance(node.get("metric"), dict):
+        return None
+    samples = node.get("values", [node.get("value")])
+    is_sound = isinstance(samples, list) and all(
+        isinstance(pair, list) and len(pair) == 2 for pair in samples
+    )
+    return list(samples) if is_sound else None
+
+
+def _series_name(metric: dict[str, Any]) -> str:
+    """As Prometheus writes it: `up{job="api"}`."""
+    labels = ",".join(f'{key}="{_cell(metric[key])}"' for key in sorted(metric) if key != "__name__")
+    name = _cell(metric.get("__name__"))
+    return f"{name}{{{labels}}}" if labels or not name else name
 
 
 def _is_wrapper(record: dict[str, Any]) -> bool:
@@ -160,6 +181,14 @@ class _Finder:
     def _visit_list(self, node: list[Any], place: JsonPlace) -> None:
         if _are_scalars(node):
             self._lists[len(node)].append((place, node))
+        elif all(_samples_of(item) is not None for item in node):
+            named = ((_series_name(item["metric"]), _samples_of(item) or ()) for item in node)
+            self._add_split(
+                ["index", "values", "series"],
+                [[*pair, name] for name, own in named for pair in own],
+                None,
+                place,
+            )
         elif all(isinstance(item, list) and _are_scalars(item) for item in node):
             self._add_rows(node, place)
         elif isinstance(node[0], dict) and all(isinstance(item, dict | None) for item in node):

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from swarm.errors import InputError, suggestion
+from swarm.io.binary import PARQUET_SIGNATURE, read_parquet
 from swarm.io.delimited import split_text
+from swarm.io.encodings import decode
 from swarm.io.grid import Column
 from swarm.io.layout import find_table
 from swarm.io.numbers import decimal_shown_by, parse_numbers
-from swarm.io.sources import Source, decode, load
+from swarm.io.sources import Source, load
 
 _COMMENT = re.compile(r"^#.*$", re.MULTILINE)
 _ARVIZ_NAME = re.compile(r"\('posterior', '([^']+)'\)")
@@ -20,8 +22,10 @@ def read_draws(
     source: Source, parameters: Sequence[str]
 ) -> tuple[dict[str, list[float]], list[float] | None]:
     """Each parameter's draws, matched by name, and the `weight` column if there is one."""
-    text, _ = decode(load(source), encoding=None)
-    frame = find_table(split_text(_COMMENT.sub("", text)))
+    if (content := load(source)).startswith(PARQUET_SIGNATURE):
+        frame = read_parquet(content)
+    else:
+        frame = find_table(split_text(_COMMENT.sub("", decode(content, encoding=None).text)))
     columns = {_ARVIZ_NAME.sub(r"\1", column.name): column for column in frame.columns}
     if missing := [name for name in parameters if name not in columns]:
         spare = [name for name in columns if name not in parameters and not name.endswith("__")][:50]

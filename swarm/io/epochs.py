@@ -28,9 +28,9 @@ def is_compact(cells: list[str]) -> bool:
 
 def is_recent_epoch(cell: str) -> bool:
     """Unix time from 1980 to 2039, in seconds, milliseconds, microseconds or nanoseconds."""
-    if not cell.isdecimal() or len(cell) > 19:
+    if not re.fullmatch(r"[0-9]{9,19}(\.[0-9]{1,9})?", cell):
         return False
-    return any(3.15e8 * scale < int(cell) < 2.2e9 * scale for scale in (1, 1e3, 1e6, 1e9))
+    return any(3.15e8 * scale < float(cell) < 2.2e9 * scale for scale in (1, 1e3, 1e6, 1e9))
 
 
 def parse_numeric_times(
@@ -54,7 +54,10 @@ def parse_numeric_times(
         )
         return _from_excel(column, values), [] if form else [notice]
     if not (values % 1).any():
-        return Times(_whole_numbers(column, values), "number"), []
+        doubt = f"If {quoted(column.name)} has a spreadsheet's days, set {option('date_format')} to excel."
+        return Times(_whole_numbers(column, values), "number"), [doubt] * (
+            form is None and _all_within(values, _EXCEL_DAYS)
+        )
     if _all_within(values, (1000, 3000)) and np.abs(values * 12 - np.rint(values * 12)).max() < 0.05:
         months = np.rint((values - 1970) * 12).astype(np.int64)  # R writes February 1949 as 1949.083.
         return Times.parse(months.astype("datetime64[M]")), []

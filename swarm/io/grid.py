@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from swarm.errors import InputError
@@ -12,6 +12,10 @@ from swarm.io.options import quoted
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 20_000_000
+TOO_LARGE = (
+    f"the table is over the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {{cells:,}} cells. "
+    "Keep fewer rows or columns."
+)
 
 Row = tuple[str, ...]
 T = TypeVar("T")
@@ -28,6 +32,9 @@ class Grid:
     def keep(self, indices: Sequence[int]) -> "Grid":
         return Grid([self.rows[i] for i in indices], [self.numbers[i] for i in indices], self.separator)
 
+    def follows_gap(self, index: int) -> bool:
+        return self.numbers[index] > self.numbers[index - 1] + 1
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -38,6 +45,9 @@ class Column:
     @property
     def is_unnamed(self) -> bool:
         return re.fullmatch(r"column \d+", self.name) is not None
+
+    def keep(self, indices: Sequence[int]) -> "Column":
+        return Column(self.name, [self.cells[i] for i in indices], [self.rows[i] for i in indices])
 
     def error(self, index: int, problem: str) -> InputError:
         """An error about one cell; `problem` goes on from the cell's text."""
@@ -52,6 +62,8 @@ class Frame:
     columns: list[Column]
     notices: list[str] = field(default_factory=list)
     separator: str | None = None
+    doubt: str = ""
+    """Of its encoding, if that was guessed."""
 
     @classmethod
     def of(cls, names: Sequence[str], cells: Sequence[Sequence[str]], rows: Sequence[int]) -> "Frame":
@@ -64,6 +76,11 @@ class Frame:
             columns.append(Column(name, column, rows))
         return cls(columns)
 
+    def keep(self, indices: Sequence[int]) -> "Frame":
+        return replace(
+            self, columns=[column.keep(indices) for column in self.columns], notices=[*self.notices]
+        )
+
     def __len__(self) -> int:
         return len(self.columns[0].cells)
 
@@ -74,10 +91,7 @@ def cell_at(row: Row, index: int) -> str:
 
 def require_size(rows: int, columns: int) -> None:
     if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
-        raise InputError(
-            f"the table is over the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
-            f"{MAX_CELLS:,} cells. Keep fewer rows or columns."
-        )
+        raise InputError(TOO_LARGE.format(cells=MAX_CELLS))
 
 
 def sample(items: Sequence[T], size: int = 100) -> Sequence[T]:

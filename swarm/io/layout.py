@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from swarm.errors import InputError
 from swarm.io import names
-from swarm.io.body import NoTableError, Shape, find_body, find_start
+from swarm.io.body import NoTableError, Shape, find_body, find_start, is_comment
 from swarm.io.grid import Frame, Grid, Row, cell_at, require_size, sample
 from swarm.io.numbers import is_counter, is_number
 from swarm.io.options import quoted_row
@@ -29,7 +29,7 @@ def find_table(grid: Grid) -> Frame:
 
     shape = Shape.of(grid.rows)
     start = find_start(grid.rows, shape)
-    header = _find_header(grid.keep(range(start)), shape)
+    header = _find_header(grid.keep(range(start)), shape, len(grid.rows[start]))
     body = find_body(grid, shape, start, header.row)
     frame = _to_columns(grid.keep(body), header.names)
 
@@ -88,6 +88,8 @@ def _find_times_across(rows: list[Row]) -> Frame | None:
         places = [i for i, cell in enumerate(row) if is_date(cell)]
         if len(years) > len(places) and is_counter([row[i] for i in years]):
             places = years
+        elif len(places) > 1:  # Years may stand among their months and quarters.
+            places = sorted(places + years)
         if len({row[i] for i in places}) < 3 or any(row[places[-1] + 1 :]):
             continue
         below = [other for other in rows[top + 1 :] if any(is_number(cell_at(other, i)) for i in places)]
@@ -110,9 +112,13 @@ class Header(NamedTuple):
     """The rows in the file that belong to the header."""
 
 
-def _find_header(above: Grid, shape: Shape) -> Header:
+def _find_header(above: Grid, shape: Shape, width: int) -> Header:
     """Tell the row of names from titles, units, tickers and other details. There may be none."""
-    rows = {number: _tidy(row) for number, row in zip(above.numbers, above.rows, strict=True)}
+    rows = {
+        number: _tidy(row)
+        for number, row in zip(above.numbers, above.rows, strict=True)
+        if not _is_remark(row, width)
+    }
     wanted = shape.numeric or [shape.anchor]
     candidates = [number for number, row in rows.items() if _could_name(row, wanted)]
     if not candidates:
@@ -130,6 +136,13 @@ def _find_header(above: Grid, shape: Shape) -> Header:
     levels = [number for number in block if number >= main or any(rows[number][1:])]
     has_details = any(is_number(cell) for number in levels for cell in rows[number])
     return Header(labels, above.rows[above.numbers.index(main)], {main} if has_details else set(levels))
+
+
+def _is_remark(row: Row, width: int) -> bool:
+    """A comment can be the header, if it has a name for each column and is no sentence."""
+    if not is_comment(row) or row[0] == "#":  # That one heads a column of row numbers.
+        return False
+    return len(row) < width or any(row[width:]) or names.is_prose(row)
 
 
 def _tidy(row: Row) -> Row:

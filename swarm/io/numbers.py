@@ -13,8 +13,9 @@ from swarm.io.grid import Column
 from swarm.io.options import option, quoted
 
 _MISSING = re.compile(
-    r"[-.\u2010-\u2015−…?*]{0,3}|:(?: [a-z]{1,3})?|-?nan|nat|null|none|nil|missing|no data|<na>|\\n"
-    r"|n[./]? ?[acd]\.?|k\. ?a\.|#n/a(?: .*)?|#(?:nv|na|null!|div/0!|value!|ref!|num!|wert!)",
+    r"[-.\u2010-\u2015−…?]{0,3}|\*{1,8}|:(?: [a-z]{1,3})?|-?nan|nat|null|none|nil|missing|no data|<na>|\\n"
+    r"|n[./]? ?[acd]\.?|k\. ?a\.|#n/a(?: .*)?|#(?:nv|na|div/0!|name\?|getting_data|[a-z]{3,8}!)"
+    r"|unavailable|unknown|undefined|offline|not available",
     re.IGNORECASE,
 )
 _MISSING_CODES = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
@@ -24,7 +25,8 @@ _CURRENCY = (
     r"|USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR"
 )
 _NUMBER = re.compile(
-    rf"""(?P<open>\()? (?P<sign>[+-])? \ ? (?:(?P<prefix>{_CURRENCY})\ ?)? (?P<inner>[(+-])?
+    rf"""(?:(?P<bound>[<>]=?|[≤≥])\ ?)?
+    (?P<open>\()? (?P<sign>[+-])? \ ? (?:(?P<prefix>{_CURRENCY})\ ?)? (?P<inner>[(+-])?
     (?P<digits>[.,]?[0-9][0-9.,'\ ]{{0,400}}?) (?:[eE](?P<exponent>[+-]?[0-9]{{1,4}}))? (?P<scale>[kKMB])?
     (?:\ ?(?P<suffix>%|{_CURRENCY}))? (?P<close>[)-])? (?P<flag>\ [bdep]{{1,3}})?""",
     re.VERBOSE,
@@ -51,6 +53,7 @@ class _Written(NamedTuple):
     exponent: int
     unit: str
     flagged: bool
+    bound: str
 
     def marks(self) -> list[str]:
         return [mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(self.digits)]
@@ -60,12 +63,13 @@ def _take_apart(cell: str) -> _Written | None:
     match = _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_TYPOGRAPHY))
     if match is None:
         return None
-    opening, sign, prefix, inner, digits, exponent, scale, suffix, closing, flag = match.groups()
+    bound, opening, sign, prefix, inner, digits, exponent, scale, suffix, closing, flag = match.groups()
     signs = (opening or "") + (sign or "") + (inner or "") + (closing or "")
     if signs not in ("", "+", "-", "()"):
         return None
     power = int(exponent or 0) + _SCALES[scale] - (2 if suffix == "%" else 0)
-    return _Written("-" if signs in ("-", "()") else "", digits, power, suffix or prefix or "", bool(flag))
+    minus = "-" if signs in ("-", "()") else ""
+    return _Written(minus, digits, power, suffix or prefix or "", bool(flag), bound or "")
 
 
 def is_missing(cell: str) -> bool:
@@ -122,7 +126,7 @@ def parse_numbers(column: Column, mark: str) -> tuple[NDArray[np.float64], list[
     """The column's values with `mark` as the decimal mark, NaN where missing, and notices."""
     values = np.full(len(column.cells), math.nan)
     first_with_unit: dict[str, int] = {}
-    flagged = False
+    flagged, bounded = False, {}
     for index, cell in enumerate(column.cells):
         if _PLAIN[mark].fullmatch(cell):
             values[index] = float(cell.replace(",", "."))
@@ -135,6 +139,8 @@ def parse_numbers(column: Column, mark: str) -> tuple[NDArray[np.float64], list[
             )
             first_with_unit.setdefault(written.unit, index)
             flagged |= written.flagged
+            if written.bound:
+                bounded[index] = written.bound[0] in "<≤"
         elif not is_missing(cell):
             raise column.error(index, "is not a number. Correct it, or leave it empty if there is no value.")
     if np.isinf(values).any():
@@ -142,11 +148,24 @@ def parse_numbers(column: Column, mark: str) -> tuple[NDArray[np.float64], list[
     _require_one_unit(column, first_with_unit)
 
     notices = _blank_missing_codes(column, values)
+    if bounded:
+        notices.append(_settle_bounds(column, values, bounded))
     if "%" in first_with_unit:
         notices.append(f"The percentages in {quoted(column.name)} were read as fractions: 2.5% is 0.025.")
     if flagged:
         notices.append(f"Letters after numbers in {quoted(column.name)} were taken as status flags.")
     return values, notices
+
+
+def _settle_bounds(column: Column, values: NDArray[np.float64], is_below: dict[int, bool]) -> str:
+    """Where nothing is negative, `<1` lies between 0 and 1. Any other bound stands for itself."""
+    if not (values < 0).any():
+        values[[index for index, below in is_below.items() if below]] /= 2
+    first = min(is_below)
+    return (
+        f"{len(is_below):,} cell(s) in {quoted(column.name)} give only a bound. The first, "
+        f"{quoted(column.cells[first])} in row {column.rows[first]}, was read as {values[first]:g}."
+    )
 
 
 def _require_one_unit(column: Column, first_with_unit: dict[str, int]) -> None:
@@ -168,3 +187,11 @@ def _blank_missing_codes(column: Column, values: NDArray[np.float64]) -> list[st
             row = column.rows[int(coded.argmax())]
             return [f"{code:g} in {quoted(column.name)}, first in row {row}, was taken to mean no value."]
     return []
+
+
+def rough_numbers(column: Column) -> NDArray[np.float64]:
+    """For telling what a column is like: NaN for any cell that is not plainly a number."""
+    plain = (cell.replace(",", ".") if "." not in cell else cell.replace(",", "") for cell in column.cells)
+    return np.array([float(cell) if _PLAIN["."].fullmatch(cell) else math.nan for cell in plain]).clip(
+        -1e300, 1e300
+    )

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from swarm.errors import InputError
+from swarm.errors import InputError, suggestion
+from swarm.io.names import fold
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,9 @@ class ReadOptions:
     """The decimal mark: `.` or `,`."""
     encoding: str | None = None
     sheet: str | None = None
-    """A workbook's sheet, or one of several tables in a JSON document or a zip archive."""
+    """A workbook's sheet, one of several tables in a file, or a file in a zip archive."""
+    id_column: str | None = None
+    """The column that names the series of a long table, or `none` if all the rows are of one series."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -40,5 +43,29 @@ def quoted_row(cells: Sequence[str]) -> str:
 
 
 def listed(names: Sequence[str], most: int = 50) -> str:
+    """Names to choose from. Each is whole, so that it can be pasted back."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + rest
+    return ", ".join(map(repr, names[:most])) + rest
+
+
+def matching(asked: str, names: Sequence[str]) -> list[str]:
+    """The names that fit best: exactly, as a message showed them, or but for case, accents and spaces."""
+
+    def loosely(name: str) -> str:
+        return " ".join(fold(name).split())
+
+    def as_shown(name: str) -> list[str]:
+        return [text for shown in (repr(name), quoted(name)) for text in (shown, shown[1:-1])]
+
+    return (
+        [name for name in names if name == asked]
+        or [name for name in names if asked in as_shown(name)]
+        or [name for name in names if loosely(name) == loosely(asked)]
+    )
+
+
+def choose(asked: str, names: Sequence[str], asked_by: str) -> str:
+    if len(found := matching(asked, names)) != 1:
+        advice = suggestion(asked, found or names[:2000], listed)
+        raise InputError(f"the file has no {option(asked_by)} {asked!r}. {advice}")
+    return found[0]

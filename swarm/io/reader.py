@@ -2,161 +2,165 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from swarm.errors import InputError, suggestion
-from swarm.io.formats import read_frame
-from swarm.io.grid import Column, Frame, sample
-from swarm.io.names import fold
-from swarm.io.numbers import decimal_shown_by, find_decimal, parse_numbers
-from swarm.io.options import ReadOptions, option, quoted
+from swarm.errors import InputError
+from swarm.io import names
+from swarm.io.encodings import UNKNOWN_CODE_PAGE
+from swarm.io.formats import doubting, read_frame
+from swarm.io.grid import MAX_CELLS, Column, Frame
+from swarm.io.id_columns import JOINED_COLUMNS, could_be_id, find_id_columns, rows_by_series
+from swarm.io.numbers import rough_numbers
+from swarm.io.options import ReadOptions, choose, listed, matching, option
+from swarm.io.ordering import shared_times
+from swarm.io.rows import Reading as Reading
+from swarm.io.rows import Rows
 from swarm.io.sources import Source, load
-from swarm.io.time_columns import find_time_columns, is_row_label, order_rows, read_times, restates_time
+from swarm.io.time_columns import combine
 from swarm.io.value_columns import choose_values, holds_numbers
+from swarm.io.year_rows import as_one_series
 from swarm.series.times import Times
 
 _NO_OPTIONS = ReadOptions()
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """One series from a file, oldest first."""
-
-    column: str
-    time_column: str | None
-    values: NDArray[np.float64]
-    """NaN where a value is missing."""
-    times: Times | None
-    covariates: NDArray[np.float64]
-    """A row for each value and a column for each covariate asked for."""
-    rows: NDArray[np.int64]
-    """Each value's row in the file, counted from 1."""
-    notices: tuple[str, ...]
-    """The first says which columns were taken; the rest, what was assumed, skipped or rearranged."""
-
-    def time_at(self, index: int) -> str | None:
-        return None if self.times is None else self.times[index : index + 1].labels()[0]
+_MOST_LISTED = 10
 
 
 class Table:
     """A file's columns, from which any number of series can be read."""
 
-    def __init__(self, frame: Frame, options: ReadOptions) -> None:
-        self._frame = frame
+    def __init__(self, frame: Frame, options: ReadOptions, not_ids: tuple[Column, ...] = ()) -> None:
         self._options = options
-        self._time_parts = self._find_time_parts(options.time_column)
+        self._not_ids = not_ids
+        self._without_ids: dict[tuple[Column, ...], Table] = {}
+        self._doubt = frame.doubt
+        with doubting(self._doubt):
+            self._rows = Rows(frame, options)
 
     @property
     def value_columns(self) -> list[str]:
-        """The columns of numbers, other than times and row numbers."""
+        """The columns of numbers, other than times, ids and row numbers."""
         return [column.name for column in self._candidates if holds_numbers(column)]
 
-    def read(self, column: str | None = None, covariates: Sequence[str] = ()) -> Reading:
+    def series_names(self, column: str | None = None, covariates: Sequence[str] = ()) -> list[str]:
+        """Of a long table, and otherwise none."""
+        with doubting(self._doubt):
+            return list(self._for(column, covariates)._series)
+
+    def read(
+        self, column: str | None = None, covariates: Sequence[str] = (), series: str | None = None
+    ) -> Reading:
         """The series in `column`, or in the one column that is plainly the series."""
-        extras = [self._column(name, "covariate") for name in covariates]
-        notices: list[str] = []
+        with doubting(self._doubt):
+            return self._for(column, covariates)._read(column, covariates, series)
+
+    def covariates(self, names: Sequence[str], series: str | None = None) -> NDArray[np.float64]:
+        """The named columns, oldest row first, for a file of future covariates with no values in it."""
+        with doubting(self._doubt):
+            table = self._for(names[0], names)
+            return table._rows_of(series if table._series else None)[0].covariates(names)
+
+    def _for(self, column: str | None, covariates: Sequence[str]) -> "Table":
+        """What is asked for can change how the table is best seen."""
+        all_names = [own.name for own in self._rows.frame.columns]
+        # With a year to a row, the months are one series, unless one of them is asked for.
+        is_whole = column is None or (" to " in column and not matching(column, all_names))
+        if is_whole and not covariates and self._options.time_column != "none" and self._by_month:
+            return self._by_month
+        asked = {name for own in (column, *covariates) if own for name in matching(own, all_names)}
+        if self._options.id_column or not any(own.name in asked for own in self._ids[0]):
+            return self
+        numbers = tuple(own for own in self._rows.frame.columns if own.name in asked)
+        if numbers not in self._without_ids:
+            self._without_ids[numbers] = Table(self._rows.frame, self._options, numbers)
+        return self._without_ids[numbers]
+
+    @cached_property
+    def _by_month(self) -> "Table | None":
+        frame = as_one_series(self._rows.frame)
+        return None if frame is None else Table(frame, self._options)
+
+    def _read(self, column: str | None, covariates: Sequence[str], series: str | None) -> Reading:
+        rows, notices = self._rows_of(series)
         if column is None:
-            chosen, notices = choose_values([c for c in self._candidates if c not in extras])
-        else:
-            chosen = self._column(column, "column")
-        times, time_notices = (None, []) if chosen in self._time_parts else self._times
-        numbers, number_notices = self._numbers([chosen, *extras], complete=extras)
-        if np.isnan(numbers[:, 0]).all() and (len(numbers) > 1 or times is None):
-            raise InputError(f"column {quoted(chosen.name)} has no values")
-        order, order_notices = self._order(times, numbers)
+            taken = [self._rows.column(name, "covariate") for name in covariates]
+            times = {part.name for part in rows.time_parts}
+            chosen, own = choose_values(
+                [c for c in self._candidates if c not in taken and c.name not in times]
+            )
+            column, notices = chosen.name, notices + own
+        return rows.read(column, covariates, notices)
 
-        time_column = None if times is None else " + ".join(part.name for part in self._time_parts)
-        timing = (
-            "in file order, without times" if time_column is None else f"times from {quoted(time_column)}"
+    def _rows_of(self, series: str | None) -> tuple[Rows, list[str]]:
+        columns, is_certain = self._ids
+        name = JOINED_COLUMNS.join(column.name for column in columns)
+        if series is not None:
+            if not columns:
+                raise InputError(
+                    f"no column seems to name the table's series. Set {option('id_column')} to it."
+                )
+            own = series if series in self._series else choose(series, list(self._series), "series")
+            return self._rows.keep(self._series[own]), []
+        if len(self._series) < 2:
+            return self._rows, []
+        found = (
+            f"{len(self._series):,} series, one for each {name!r}: {listed(list(self._series), _MOST_LISTED)}"
         )
-        taken = f"Values from {quoted(chosen.name)}, {timing}."
-        return Reading(
-            column=chosen.name,
-            time_column=time_column,
-            values=numbers[order, 0],
-            times=None if times is None else times[order],
-            covariates=numbers[order, 1:],
-            rows=np.array(chosen.rows, dtype=np.int64)[order],
-            notices=(taken, *self._frame.notices, *notices, *time_notices, *number_notices, *order_notices),
-        )
+        choices = f"Choose one with {option('series')}, or take them all with --all-series or forecast_all."
+        if is_certain and self._options.time_column != "none":
+            shared = shared_times(self._rows.times_if_sound, columns[0].rows)
+            raise InputError(
+                f"the table holds {found}. {shared}{choices} "
+                f"If the rows are all of one series, set {option('id_column')} to none."
+            )
+        return self._rows, [f"The rows were read as one series, but they may be {found}. {choices}"]
 
-    def covariates(self, names: Sequence[str]) -> NDArray[np.float64]:
-        """The named columns, oldest row first, for a file of future covariates with no series in it."""
-        columns = [self._column(name, "covariate") for name in names]
-        numbers, _ = self._numbers(columns, complete=columns)
-        times = None if any(column in self._time_parts for column in columns) else self._times[0]
-        return numbers[self._order(times, numbers)[0]]
-
-    def _find_time_parts(self, name: str | None) -> list[Column]:
-        columns = self._frame.columns
-        if name is not None and name.lower() == "none" and all(column.name != name for column in columns):
-            return []
-        parts = find_time_columns(columns, None if name is None else self._column(name, "time_column"))
-        if not parts and self._options.date_format is not None and len(columns) > 1:
-            return find_time_columns(columns, columns[0])
-        return parts
+    @cached_property
+    def _series(self) -> dict[str, list[int]]:
+        rows = rows_by_series(self._ids[0])
+        if self._doubt == UNKNOWN_CODE_PAGE and len(rows) > 1 and not all(map(str.isascii, rows)):
+            raise InputError(UNKNOWN_CODE_PAGE)
+        return rows
 
     @cached_property
     def _candidates(self) -> list[Column]:
-        columns = [column for column in self._frame.columns if column not in self._time_parts]
-        if self._options.time_column is not None:  # Times that were turned down are still not values.
-            passed_over = find_time_columns(self._frame.columns)
-            columns = [column for column in columns if column not in passed_over] or columns
-        return [
-            column for column in columns if not is_row_label(column) and not restates_time(column)
-        ] or columns
+        return [column for column in self._rows.candidates if column not in self._ids[0]]
 
     @cached_property
-    def _times(self) -> tuple[Times | None, list[str]]:
-        return read_times(self._time_parts, self._options) if self._time_parts else (None, [])
-
-    def _column(self, name: str, asked_by: str) -> Column:
-        columns = self._frame.columns
-        found = [column for column in columns if column.name == name] or [
-            column for column in columns if fold(column.name) == fold(name.strip())
+    def _ids(self) -> tuple[list[Column], bool]:
+        rows, name = self._rows, self._options.id_column
+        if name is not None:
+            if matching(name, [column.name for column in rows.frame.columns]):
+                return [rows.column(name, "id_column")], True
+            parts = [] if name.lower() == "none" else name.split(JOINED_COLUMNS)
+            return [rows.column(part, "id_column") for part in parts], True
+        numeric = [c for c in rows.candidates if holds_numbers(c) and not names.names_an_id(c.name)]
+        # Ids come before values, and are never fractions.
+        numeric = [column for column in numeric if not could_be_id(column)] or numeric
+        if not numeric or len(rows.candidates) < 2:
+            return [], True
+        values = next(
+            (c for c in numeric if names.key(c.name) in names.VALUE | names.CLOSE | {"y"}), numeric[-1]
+        )
+        others = [
+            column
+            for column in rows.candidates
+            if column not in (values, *self._not_ids) and could_be_id(column)
         ]
-        if len(found) != 1:
-            known = [column.name[:60] for column in columns[:200]]
-            raise InputError(f"the file has no {option(asked_by)} {name!r}. {suggestion(name, known)}")
-        return found[0]
-
-    def _numbers(
-        self, columns: Sequence[Column], complete: Sequence[Column]
-    ) -> tuple[NDArray[np.float64], list[str]]:
-        nearby = decimal_shown_by(cell for column in self._candidates for cell in sample(column.cells))
-        numbers = np.empty((len(self._frame), len(columns)))
-        notices = []
-        for position, column in enumerate(columns):
-            mark = self._options.decimal or find_decimal(column, nearby, self._frame.separator)
-            values, own_notices = parse_numbers(column, mark)
-            if column in complete and np.isnan(values).any():
-                raise column.error(int(np.isnan(values).argmax()), "is no value, and a covariate needs one")
-            numbers[:, position] = values
-            notices += own_notices
-        return numbers, notices
-
-    def _order(self, times: Times | None, numbers: NDArray[np.float64]) -> tuple[NDArray[np.intp], list[str]]:
-        rows = self._frame.columns[0].rows
-        if times is not None:
-            labels = (column for column in self._candidates if not holds_numbers(column))
-            return order_rows(times, numbers, rows, labels)
-        # With no times, only the user knows whether a blank line stands for a step.
-        skips = np.flatnonzero(np.diff(rows) > 1)[:1]
-        notices = [
-            f"Blank lines such as row {rows[i] + 1} were skipped. Write NA for a missing value."
-            for i in skips
-        ]
-        return np.arange(len(rows)), notices
+        if not others:
+            return [], True
+        times = rows.times_if_sound
+        if times is None and rows.time_parts:  # A bad cell is to cost only its own series.
+            times = Times(pd.factorize(np.array(combine(rows.time_parts).cells, object))[0], "number")
+        return find_id_columns(others, None if times is None else times.ticks, rough_numbers(values))
 
 
-def open_table(source: Source, options: ReadOptions = _NO_OPTIONS) -> Table:
+def open_table(source: Source, options: ReadOptions = _NO_OPTIONS, most_cells: int = MAX_CELLS) -> Table:
     """Open a path, `-` (standard input), or an example such as `example:airline`. Bytes are the content."""
-    return Table(read_frame(load(source), options), options)
+    return Table(read_frame(load(source), options, most_cells), options)
 
 
 def read_series(
@@ -168,14 +172,17 @@ def read_series(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    series: str | None = None,
+    id_column: str | None = None,
 ) -> "pd.Series[float]":
-    """Read a series from a CSV, TSV, JSON or Excel file, oldest first, with NaN where a value is missing.
+    """Read a series from a CSV, TSV, JSON, Parquet or Excel file, oldest first, with NaN for missing values.
 
-    The options are needed only where the file leaves something open, and the `InputError` then names the
-    one to set. Whatever was assumed, skipped or rearranged is reported as a warning.
+    Of a long table, `series` names the one to read. The other options are needed only where the file leaves
+    something open, and the `InputError` then names the one to set. Whatever was assumed, skipped or
+    rearranged is reported as a warning.
     """
-    options = ReadOptions(time_column, date_format, decimal, encoding, sheet)
-    reading = open_table(source, options).read(column)
+    options = ReadOptions(time_column, date_format, decimal, encoding, sheet, id_column)
+    reading = open_table(source, options).read(column, series=None if series is None else str(series))
     for notice in reading.notices[1:]:
         warnings.warn(notice, stacklevel=2)
     index = None if reading.times is None else _index(reading.times).rename(reading.time_column)

@@ -75,6 +75,10 @@ class Clock(NamedTuple):
     utc_offset: int | None
 
 
+def month_named(name: str) -> int | None:
+    return _MONTHS.get(fold(name).removesuffix("."))
+
+
 def split_clock(cell: str) -> tuple[str, str]:
     """The date and the time of day, which is empty if there is none."""
     found = _BEFORE_CLOCK.search(cell)

@@ -1,11 +1,8 @@
 """Which columns hold the times, and what those are."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-
-import numpy as np
-from numpy.typing import NDArray
 
 from swarm.errors import InputError
 from swarm.io import names
@@ -13,17 +10,21 @@ from swarm.io.dates import ORDERS, parse_dates, parse_pattern
 from swarm.io.epochs import NUMERIC_FORMATS, is_compact, is_recent_epoch, parse_numeric_times
 from swarm.io.grid import Column, sample
 from swarm.io.numbers import is_counter, is_missing, is_number
-from swarm.io.options import ReadOptions, listed, option, quoted
+from swarm.io.options import ReadOptions, option, quoted
 from swarm.io.spellings import is_date
 from swarm.io.value_columns import holds_numbers
 from swarm.series.times import Times
 
 _CLOCK = re.compile(r"\d\d?:\d\d.*")
+_DECIMAL_YEAR = re.compile(r"(1[6-9]|2[01])\d\d\.\d+")
+_PERIOD_CODE = re.compile(r"M[01]\d|Q0?[1-5]")
 _COMPACT_CLOCK = re.compile(r"[0-2]\d[0-5]\d([0-5]\d)?")
 
 
 def find_time_columns(columns: Sequence[Column], chosen: Column | None = None) -> list[Column]:
     """No column, one, or several that make a time together: a date and a clock, or a year and a month."""
+    if chosen is None and (parts := _unnamed_date(columns)):
+        return parts
     main = chosen or _find_main(columns)
     if main is None:
         return []
@@ -46,13 +47,15 @@ def restates_time(column: Column) -> bool:
     """Whether numbers beside the times are just the times again, as a Unix stamp beside a date is."""
     if names.key(column.name) in names.YEAR | names.MONTH | names.QUARTER | names.HOUR:
         return all(cell.isdecimal() for cell in sample(column.cells))
+    if names.names_a_time(column.name) and all(map(_DECIMAL_YEAR.fullmatch, sample(column.cells))):
+        return True
     is_named = column.is_unnamed or not names.TIME.isdisjoint(names.words(column.name))
     return is_named and _holds_stamps(column)
 
 
 def read_times(parts: Sequence[Column], options: ReadOptions) -> tuple[Times | None, list[str]]:
     """The times in file order, or None if the columns only show that order, and notices."""
-    column, date_format = _combine(parts), options.date_format
+    column, date_format = combine(parts), options.date_format
     if date_format is not None and "%" in date_format:
         return parse_pattern(column, date_format), []
     if date_format not in (None, *ORDERS, *NUMERIC_FORMATS):
@@ -84,7 +87,12 @@ def _find_main(columns: Sequence[Column]) -> Column | None:
     if sum(map(holds_numbers, rest)) > 1:
         for column in rest:
             may_be = names.key(column.name) in names.MAYBE_TIME
-            if may_be and _is_ordered(column) and (column is rest[0] or names.key(column.name) != "data"):
+            is_first_stamp = column is rest[0] and all(map(is_recent_epoch, sample(column.cells)))
+            if (
+                may_be
+                and (_is_ordered(column) or is_first_stamp)
+                and (column is rest[0] or names.key(column.name) != "data")
+            ):
                 return column
         names_values = names.key(rest[0].name) in names.VALUE | names.CLOSE | {"y", "count"}
         if not names_values and (_holds_stamps(rest[0]) or is_counter(rest[0].cells)):
@@ -121,10 +129,28 @@ def _holds_stamps(column: Column) -> bool:
 
 def _is_ordered(column: Column) -> bool:
     cells = sample(column.cells)
-    if not all(cell.removeprefix("-").isdecimal() and is_number(cell) for cell in cells):
+    if not all(
+        (cell.removeprefix("-").isdecimal() and is_number(cell)) or is_recent_epoch(cell) for cell in cells
+    ):
         return False
     rises = {float(after) > float(before) for before, after in pairwise(cells) if after != before}
     return len(rises) == 1 or len(cells) == 1
+
+
+def _unnamed_date(columns: Sequence[Column]) -> list[Column]:
+    """First columns that count through years and their months, and perhaps their days."""
+    parts: list[Column] = []
+    for column, (low, high) in zip(columns[:-1], ((1600, 2200), (1, 12), (1, 31)), strict=False):
+        if not column.is_unnamed or not all(
+            cell.isdecimal() and len(cell) < 5 and low <= int(cell) <= high for cell in sample(column.cells)
+        ):
+            break
+        parts.append(column)
+        if len(parts) > 1:
+            dates = list(zip(*(part.cells[:400] for part in parts), strict=True))
+            if len(set(dates)) == len(dates) > len(set(parts[0].cells[:400])):
+                return parts
+    return []
 
 
 def _parts_of_year(columns: Sequence[Column]) -> list[Column]:
@@ -133,61 +159,19 @@ def _parts_of_year(columns: Sequence[Column]) -> list[Column]:
 
     month, day = named(names.MONTH), named(names.DAY)
     if not month:
-        return named(names.QUARTER)
+        coded = [column for column in columns if all(map(_PERIOD_CODE.fullmatch, sample(column.cells)))]
+        return named(names.QUARTER) or coded[:1]
     return month + day + named(names.HOUR) if day else month
 
 
-def _combine(parts: Sequence[Column]) -> Column:
+def combine(parts: Sequence[Column]) -> Column:
     if len(parts) == 1:
         return parts[0]
     if names.key(parts[1].name) in names.QUARTER:
         template = "{} {}" if parts[1].cells[0][:1].isalpha() else "{} Q{}"
-    elif names.key(parts[1].name) in names.MONTH:
+    elif names.key(parts[1].name) in names.MONTH or (parts[1].is_unnamed and len(parts[1].cells[0]) <= 2):
         template = ("{}-{}", "{}-{}-{}", "{}-{}-{} {}:00")[len(parts) - 2]
     else:
         template = "{} {}"
     cells = list(map(template.format, *(part.cells for part in parts)))
     return Column(" + ".join(part.name for part in parts), cells, parts[0].rows)
-
-
-def order_rows(
-    times: Times, numbers: NDArray[np.float64], rows: Sequence[int], labels: Iterable[Column]
-) -> tuple[NDArray[np.intp], list[str]]:
-    """The indices of the rows to keep, oldest first, and notices. `numbers` has a row for each time.
-
-    `labels` are the columns that may tell several series apart. Only a refusal reads them.
-    """
-    notices = []
-    gaps = np.diff(times.ticks)
-    if (gaps < 0).any():
-        notices.append(
-            "The newest row came first, so the rows were sorted, oldest first."
-            if (gaps <= 0).all()
-            else f"The rows were sorted by time; row {rows[int((gaps < 0).argmax()) + 1]} was out of order."
-        )
-    order = np.argsort(times.ticks, kind="stable")
-    repeats = np.flatnonzero(np.diff(times.ticks[order]) == 0)
-    if not len(repeats):
-        return order, notices
-
-    earlier, later = order[repeats], order[repeats + 1]
-    both_missing = np.isnan(numbers[earlier]) & np.isnan(numbers[later])
-    conflicts = ~((numbers[earlier] == numbers[later]) | both_missing).all(axis=1)
-    if conflicts.any():
-        repeated = Times(np.unique(times.ticks[later[conflicts]]), times.kind)
-        first = conflicts.argmax()
-        ids = [own for own in labels if len(set(zip(own.cells, times.ticks, strict=True))) == len(times)]
-        several = (
-            f"The table seems to hold a series for each {quoted(ids[0].name)}, so"
-            if ids and 2 * len(set(ids[0].cells)) <= len(times)
-            else "If the table holds several series,"
-        )
-        raise InputError(
-            f"rows {rows[earlier[first]]} and {rows[later[first]]} have the same time and different values. "
-            f"Repeated times: {listed(repeated.labels(), most=5)}. {several} keep the rows of one. "
-            f"To read in file order without times, set {option('time_column')} to none."
-        )
-    notices.append(
-        f"Rows that repeat a time and its value were dropped, the first being row {rows[later.min()]}."
-    )
-    return np.delete(order, repeats + 1), notices

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from swarm.numerics.arrays import Floats
-from swarm.results.plain import Result
+from swarm.results.plain import Result, flattened
 from swarm.series.times import Times
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Forecast(Result):
         """One row for each step. Nested fields become columns such as `cumulative.value_at_risk.0.01`."""
         import pandas as pd
 
-        return pd.json_normalize(self.steps).set_index("step")
+        return pd.DataFrame(list(map(flattened, self.steps))).set_index("step")
 
     def plot(self) -> "Figure":
         """A fan chart over the recent history."""

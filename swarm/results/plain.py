@@ -19,6 +19,14 @@ def plain(value: Any) -> Any:
     return plain(value.item()) if isinstance(value, np.generic) else value
 
 
+def flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested fields get dotted names. At the top, they come after the others."""
+    flat = {} if prefix else {key: value for key, value in record.items() if not isinstance(value, dict)}
+    for key, value in record.items():
+        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
 _name_of = lru_cache(1024)(np.format_float_positional)
 
 

@@ -1,5 +1,6 @@
 """The tables of pandas and polars. Neither is imported unless the caller has done so."""
 
+import re
 import sys
 from typing import Any
 
@@ -7,6 +8,15 @@ from swarm.errors import InputError
 
 TIME_KINDS = ("datetime64", "datetime", "date", "period")  # as pandas infers them
 MOST_LISTED = 8
+_TIME_NAME = re.compile(
+    r"(iso_?)?(year|yr|quarter|month|week|weekday|day|dayof\w+|date|ds|hour|minute|second|t|time|timestamp)"
+    r"|period|step|session|shift|half",
+    re.IGNORECASE,
+)
+_TIME_LABEL = re.compile(
+    r"(19|20)\d\d([-/][\d/: T-]+)?|\d\d?:\d\d(:\d\d)?|[AP]M|[QH][1-4]"
+    r"|(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec|Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]{0,6}"
+)
 
 
 def is_from(library: str, kind: str, thing: object) -> bool:
@@ -18,10 +28,7 @@ def is_pandas(thing: object) -> bool:
 
 
 def without_polars(thing: Any) -> Any:
-    """A polars Series or frame as that of pandas, and anything else as it is.
-
-    Its own `to_pandas` would need pyarrow.
-    """
+    """A polars Series or frame as that of pandas, and anything else as it is."""
     if is_from("polars", "LazyFrame", thing):
         thing = thing.collect()
     if not is_from("polars", "Series", thing) and not is_from("polars", "DataFrame", thing):
@@ -52,20 +59,34 @@ def one_series(values: Any) -> Any:
     names = ", ".join(map(repr, values.columns[:MOST_LISTED])) + ", …" * (len(columns) > MOST_LISTED)
     raise InputError(
         f"Expected one series, but the frame has {len(columns)} columns: {names or 'none'}. "
-        "Give one column of values, alone or beside one of dates."
+        "Give one column of values, alone or beside one of dates. forecast_all takes a long table."
     )
 
 
 def _check_for_ids(index: Any) -> None:
     """Levels that only spell a time, as a year and a month or a date and an hour do, are no ids."""
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
-    dated = [k for k, level in enumerate(levels) if level.inferred_type in TIME_KINDS]
-    clock = dated[0] if dated else len(levels) - 1
-    for k, level in enumerate(levels if levels[clock].has_duplicates else []):
-        is_id = level.inferred_type in ("string", "categorical") or (dated and k < clock)
-        if k != clock and is_id and level.nunique() > 1:
+    timed = [_is_part_of_time(level) for level in levels]
+    if (
+        not any(level.inferred_type in TIME_KINDS for level in levels)
+        and levels[-1].inferred_type == "integer"
+    ):
+        timed[-1] = True  # a counter
+    for k, level in enumerate(levels):
+        if not timed[k] and 1 < level.nunique() < len(level):
             name = k if level.name is None else level.name
             raise InputError(
                 f"The index holds {level.nunique():,} series, one for each value of its level {name!r}. "
-                f"Give one of them, as with .xs({level.tolist()[0]!r}, level={name!r})."
+                f"Give one of them, as with .xs({level.tolist()[0]!r}, level={name!r}), or all to "
+                "forecast_all. If it is one series, give its values without the index."
             )
+
+
+def _is_part_of_time(level: Any) -> bool:
+    if level.inferred_type in (*TIME_KINDS, "time", "timedelta64") or _TIME_NAME.fullmatch(str(level.name)):
+        return True
+    if level.name is None and level.inferred_type == "integer" and level.min() == 0 and 3 < level.max() < 24:
+        return bool(level.nunique() == 24 or level.nunique() < level.max())  # hours, and not 0, 1, 2, ...
+    return all(_TIME_LABEL.fullmatch(str(label)) for label in level.unique()[:100]) and (
+        level.name is None or level.inferred_type != "integer"
+    )

@@ -15,7 +15,7 @@ from swarm.series.observations import Observations
 from swarm.series.window import RecentSeries, SeriesRules
 from swarm.spec.choosing import Findings
 from swarm.spec.fields import FILTERS, FILTERS_OF_A_FAMILY, Spec, by_entry, parse_spec
-from swarm.spec.mixing import JOIN, adapts, parts_of
+from swarm.spec.mixing import JOIN, adapts, mixed, parts_of
 from swarm.spec.model_plan import ModelPlan
 
 
@@ -59,6 +59,12 @@ class Plan:
                 f"but the spec names {spec.covariates[0]!r}."
             )
         return cls(models[0].spec if is_single else spec, tuple(models))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The class that stands for a mixture has no name by which another process could find it."""
+        spec = self.spec.model_copy()
+        vars(spec)["model"] = parts_of(spec.model)
+        return _unpickled, (spec, self.models, self.scored_levels)
 
     @property
     def single(self) -> ModelPlan:
@@ -150,6 +156,11 @@ class Plan:
             )
             for plan, share in zip(map(self.model_named, shares), shares.values(), strict=True)
         ]
+
+
+def _unpickled(spec: Spec, models: tuple[ModelPlan, ...], scored_levels: tuple[float, ...]) -> Plan:
+    vars(spec)["model"] = mixed(vars(spec)["model"])
+    return Plan(spec, models, scored_levels)
 
 
 def _specs_of_parts(spec: Spec) -> Iterator[Spec]:

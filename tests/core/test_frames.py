@@ -53,6 +53,9 @@ def test_covariates_are_taken_by_name():
             "xs.7, level='id'",
         ),
         (pd.Series(VALUES, pd.MultiIndex.from_product([DAYS[:2], ["KO", "GE"]])), "xs.'KO', level=1"),
+        (pd.Series(VALUES, [list("aabb"), DAYS]), "2 series"),
+        (pd.Series(VALUES, pd.MultiIndex.from_product([[7, 8], [1, 2]])), "2 series"),
+        (pd.Series(VALUES, pd.MultiIndex.from_product([DAYS[:2], [1, 2]], names=["ds", "store"])), "'store'"),
         (pl.DataFrame({"ds": DATES.gather([0, 1, 0, 1]), "y": VALUES}), "times must increase"),
         (pl.Series(["1", "2"]), "'1' is not a number"),
         (pl.DataFrame({"ds": DATES}), "is not a number"),
@@ -64,6 +67,8 @@ def test_what_is_not_one_series_of_numbers_is_refused(values, message):
         Swarm().update(values)
 
 
-@pytest.mark.parametrize("levels", [[[2023, 2024], [1, 7]], [DAYS[:2], [0, 12]], [["a"], DAYS]])
+@pytest.mark.parametrize(
+    "levels", [[[2023, 2024], [1, 7]], [DAYS[:2], [0, 12]], [["a"], DAYS], [DAYS[:2], ["AM", "PM"]]]
+)
 def test_an_index_of_several_levels_may_hold_one_series(levels):
     assert len(Observations.of(pd.Series(VALUES, pd.MultiIndex.from_product(levels)))) == 4

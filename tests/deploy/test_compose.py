@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -37,7 +38,8 @@ def steps_on_threads(values):
 
 
 def actors_on(node):
-    titles = [" ".join(psutil.Process(process).cmdline()) for process in node.process_ids()]
+    own = set(node.process_ids())
+    titles = [" ".join(p.info["cmdline"] or ()) for p in psutil.process_iter(["cmdline"]) if p.pid in own]
     return sum(title.startswith("ray::Worker") for title in titles)
 
 
@@ -55,18 +57,32 @@ def test_the_api_forecasts_on_the_workers(compose):
         assert {name: actors_on(node) for name, node in compose.nodes.items()} == {"head": 0, "worker": 1}
 
 
-def test_a_job_forecasts_several_files_and_columns(compose, tmp_path):
+def test_a_job_forecasts_each_series_of_several_files(compose, tmp_path):
     files = ["north.csv", "south.csv"]
     tables = np.random.default_rng(0).normal(size=(2, 30, 2)).round(3)
     for file, table in zip(files, tables, strict=True):
-        np.savetxt(tmp_path / file, table, "%.3f", ",", header="A,B", comments="")
+        rows = (f"{name},{value}\n" for row in table for name, value in zip("AB", row, strict=True))
+        (tmp_path / file).write_text("".join(["unique_id,y\n", *rows]))
     submit = ["ray", "job", "submit", compose.localised("--address=http://127.0.0.1:8265"), "--working-dir=."]
-    forecast = ["swarm", "forecast", *files, "--column=A", "--column=B", "--horizon=2", "--quantiles=0.05"]
-    command = [*submit, "--", *forecast, *OPTIONS, "--ray-address=auto", "--json"]
-    job = subprocess.run(command, env=compose.env, cwd=tmp_path, capture_output=True, text=True, timeout=240)
+    forecast = ["swarm", "forecast", *files, "--all-series", "--horizon=2", "--quantiles=0.05"]
+    command = [*submit, "--", *forecast, *OPTIONS, "--engine=ray", "--json"]
+    worker = compose.nodes["worker"]
+    worker.wait_until(lambda: not actors_on(worker))
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(
+            subprocess.run,
+            command,
+            env=compose.env,
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            timeout=240,
+        )
+        worker.wait_until(lambda: actors_on(worker))  # on the cluster, and not on an embedded Ray
+    job = running.result()
     assert job.returncode == 0, job.stdout + job.stderr
     results, _ = json.JSONDecoder().raw_decode(job.stdout[job.stdout.index("\n[") + 1 :])
-    assert [(result["file"], result["column"], result["steps"]) for result in results] == [
+    assert [(result["file"], result["series"], result["steps"]) for result in results] == [
         (file, column, steps_on_threads(values))
         for file, table in zip(files, tables, strict=True)
         for column, values in zip("AB", table.T, strict=True)

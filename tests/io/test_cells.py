@@ -48,7 +48,7 @@ def test_numbers(cells, values):
 
 
 @pytest.mark.parametrize(
-    "bad", ["abc", "1,5", "1_000", "inf", "1e999", "1.2.3", "(2", "--2", "2.5%", "<0.1", "0x10"]
+    "bad", ["abc", "1,5", "1_000", "inf", "1e999", "1.2.3", "(2", "--2", "2.5%", "<<1", "0x10"]
 )
 def test_a_bad_number_is_named(bad):
     with pytest.raises(InputError, match="row 3, column 'y'") as raised:

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from swarm.errors import InputError
-from swarm.io import sources, workbooks
+from swarm.io import binary, sources
 from swarm.io.options import ReadOptions
 from swarm.io.reader import open_table, read_series
 
@@ -95,7 +95,8 @@ def test_repeated_times_are_named_and_never_counted_twice():
     content = b"date,ticker,close\n2024-03-13,A,1\n2024-03-14,A,2\n2024-03-13,B,7\n2024-03-14,B,8"
     with pytest.raises(InputError, match=r"rows 2 and 4.*'2024-03-13', '2024-03-14'"):
         open_table(content).read()
-    assert read_series(content, time_column="none").tolist() == [1, 2, 7, 8]
+    with pytest.warns(UserWarning, match="may be 2 series"):
+        assert read_series(content, time_column="none").tolist() == [1, 2, 7, 8]
     with pytest.warns(UserWarning, match="dropped.*row 4"):
         assert read_series(PLAIN + b"2024-03-14,2.25").tolist() == [1.5, 2.25]
 
@@ -193,16 +194,10 @@ def test_choosing_a_table_in_json():
 def test_size_limits_hold_after_unpacking(monkeypatch):
     with pytest.raises(InputError, match="over the limit"):
         open_table(workbook(Data=[*ROWS, *[[]] * 2000, {"XFD": 1}]))
-    monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(binary, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to over"):
         open_table(workbook(Data=ROWS))
     monkeypatch.setattr(sources, "MAX_BYTES", 1000)
     for content in (PLAIN * 100, gzip.compress(PLAIN * 100), zipped(a=PLAIN * 100)):
         with pytest.raises(InputError, match="over the limit"):
             open_table(content)
-
-
-def test_a_table_of_several_series_is_refused_by_its_id():
-    rows = "".join(f"2024-01-0{k // 2 + 1},note {k // 2},{'AB'[k % 2]},{k}.5\n" for k in range(6))
-    with pytest.raises(InputError, match="a series for each 'shop'"):
-        read_series(f"day,note,shop,sales\n{rows}".encode())

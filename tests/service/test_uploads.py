@@ -4,8 +4,10 @@ import zipfile
 from datetime import date
 
 import openpyxl
+import pandas as pd
 import pytest
 
+from tests.io.test_awkward_files import with_cell
 from tests.service.harness import answer
 
 PRICES = [("2024-03-11", 1.5), ("2024-03-12", 1002.25), ("2024-03-13", 1.75)]
@@ -65,20 +67,22 @@ def test_errors_name_the_row_of_the_file(service, name, upload):
     assert (refusal["status"], refusal["row"]) == (409, 3)
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        b"\xd0\xcf\x11\xe0" + bytes(600),
-        zipped("content.xml"),
-        zipped("xl/workbook.bin"),
-        zipped("xl/workbook.xml", "Content.xml"),
-        zipped("inner.ods"),
-        gzip.compress(b"1\n2\n"),
-    ],
-    ids=["xls", "ods", "xlsb", "ods as xlsx", "zip", "gzip"],
-)
-def test_files_of_unknown_size_are_refused(upload, content):
+@pytest.mark.parametrize("content", [zipped("inner.ods"), gzip.compress(b"1\n2\n")], ids=["zip", "gzip"])
+def test_archives_are_refused(upload, content):
     assert upload(content).status_code == 415
+
+
+def test_a_damaged_workbook_is_refused_and_the_server_goes_on(service, name, upload):
+    far = with_cell('<row r="1048576"><c t="n" r="XFD1048576"><v>1</v></c></row>')
+    for content in (far, b"\xd0\xcf\x11\xe0" + bytes(600), zipped("content.xml"), zipped("xl/workbook.bin")):
+        assert upload(content).status_code == 422
+    assert upload(b"1\n2\n").json()["accepted"] == 2
+
+
+def test_one_series_of_a_long_table(upload):
+    content = pd.DataFrame({"id": ["a" * 900, "b"] * 2, "t": [1, 1, 2, 2], "y": [1.5, 2, 3, 4]}).to_parquet()
+    assert "one for each 'id'" in upload(content).json()["detail"]
+    assert upload(content, series="a" * 900).json()["accepted"] == 2
 
 
 @pytest.mark.parametrize("content", [b"example:eurusd", b"/etc/passwd", b"-", b"", b"PK\x03\x04"])

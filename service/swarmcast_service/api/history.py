@@ -79,7 +79,7 @@ async def _csv(stream: Stream, numbers: range) -> AsyncIterator[str]:
             [entry[field] if part is None else (entry[field] or {}).get(part) for field, part in columns]
             for entry in _entries(stream, part_of_numbers)
         )
-        return csv_text([], rows).removeprefix("\n")
+        return csv_text([], rows)
 
     yield csv_text([field if part is None else f"{field}.{part}" for field, part in columns], [])
     for start in range(0, len(numbers), CSV_ROWS_AT_ONCE):

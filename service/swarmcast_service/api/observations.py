@@ -76,7 +76,7 @@ async def add_observations(
 async def _add_file(stream: Stream, content: bytes, query: FileQuery, key: str) -> dict[str, Any]:
     with stream.admitted():
         file = await stream.runtime.bulk.run(
-            read_upload, content, query, stream.record.spec.fields["covariates"]
+            read_upload, content, query, stream.record.spec.fields["covariates"], stream.runtime.limits
         )
     try:
         receipt = await ingest(stream, Observations(file.values, file.times, file.covariates), key)

@@ -1,17 +1,15 @@
 """Observations in a file, read as the command line would read it."""
 
-import io
-import zipfile
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 from fastapi import HTTPException
-from pydantic import Field
 
+from swarm.io.binary import ZIP_SIGNATURE, is_workbook
+from swarm.io.grid import MAX_CELLS
 from swarm.io.options import ReadOptions
-from swarm.io.sources import unpacking
-from swarm.io.workbooks import ZIP_SIGNATURE, is_workbook
 from swarmcast_service.api.inputs import Strict
+from swarmcast_service.settings import Limits
 
 if TYPE_CHECKING:
     from swarm.io.reader import Reading
@@ -23,44 +21,41 @@ FILE_TYPES = (
     "text/tab-separated-values",
     "application/octet-stream",
     "application/vnd.ms-excel",
+    "application/vnd.apache.parquet",
     XLSX,
 )
 _GZIP_SIGNATURE = b"\x1f\x8b"
 
-Option = Annotated[str, Field(max_length=500)]
+BYTES_OF_A_CELL = 6  # A packed file may hold as many cells as the largest body of text would.
 
 
 class FileQuery(Strict):
-    column: Option = ""
+    column: str = ""
     """For a file: the column of values, where there is more than one."""
-    time_column: Option = ""
+    time_column: str = ""
     """For a file: the column of times, or `none`."""
-    date_format: Option = ""
+    date_format: str = ""
     """For a file: `dmy`, `mdy`, `ymd`, `excel`, `epoch`, `number`, or a pattern such as `%d/%m/%Y`."""
-    decimal: Option = ""
+    decimal: str = ""
     """For a file: the decimal mark, `.` or `,`."""
-    encoding: Option = ""
+    encoding: str = ""
     """For a file: its code page, such as `cp1251`."""
-    sheet: Option = ""
-    """For a file: a workbook's sheet, or one of several tables in a JSON document."""
+    sheet: str = ""
+    """For a file: a workbook's sheet, or one of several tables."""
+    series: str = ""
+    """For a long table: the name of the series to take."""
+    id_column: str = ""
+    """For a long table: the column that names its series, or `none`."""
 
 
-def read_upload(content: bytes, query: FileQuery, covariates: Sequence[str]) -> "Reading":
+def read_upload(content: bytes, query: FileQuery, covariates: Sequence[str], limits: Limits) -> "Reading":
     from swarm.io.reader import open_table  # with pandas, a third of the time that a start would take
 
-    if not _has_bounded_size(content):
-        raise HTTPException(
-            415, "Archives and .xls, .xlsb and .ods workbooks are not read here. Send CSV or .xlsx."
-        )
+    if content.startswith(_GZIP_SIGNATURE) or (
+        content.startswith(ZIP_SIGNATURE) and not is_workbook(content)
+    ):
+        raise HTTPException(415, "Archives are not read here. Send the file that is inside.")
     options = {name: value or None for name, value in query.model_dump().items()}
-    column = options.pop("column")
-    return open_table(content, ReadOptions(**options)).read(column, covariates)
-
-
-def _has_bounded_size(content: bytes) -> bool:
-    """Only of text and of .xlsx can the reader tell the size in memory before it is too late."""
-    if not content.startswith(ZIP_SIGNATURE):
-        return not (is_workbook(content) or content.startswith(_GZIP_SIGNATURE))
-    with unpacking(), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = {name.lower().replace("\\", "/") for name in archive.namelist()}
-    return is_workbook(content) and parts.isdisjoint({"xl/workbook.bin", "content.xml"})
+    column, series = options.pop("column"), options.pop("series")
+    most_cells = min(limits.body_bytes // BYTES_OF_A_CELL, MAX_CELLS)
+    return open_table(content, ReadOptions(**options), most_cells).read(column, covariates, series)

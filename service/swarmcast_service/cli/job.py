@@ -9,11 +9,11 @@ from swarmcast_service.cli.series import title_of
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    names: dict[str, str | None]  # the file, the column and the model
+    names: dict[str, str | None]  # the file, the column, any series, and the model
     label: str  # those of the names that tell this job from the others
     plan: Plan
     reading: Reading
 
     @property
     def title(self) -> str:
-        return title_of(str(self.names["file"]), self.reading)
+        return title_of(str(self.names["file"]), self.names.get("series"), self.reading)

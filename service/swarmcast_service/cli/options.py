@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-FILE_HELP = "CSV, TSV, JSON or Excel; - for standard input; example:airline, bikes, eurusd or nile."
+FILE_HELP = "CSV, JSON, Parquet or Excel; - for standard input; example:airline, bikes, eurusd or nile."
 
 
 def _in_panel(panel: str) -> Any:
@@ -38,6 +38,9 @@ Seed = Annotated[int | None, _model("N", "The same seed gives the same numbers. 
 class ReaderOptions:
     column: Annotated[list[str] | None, _reading("NAME", "The series to read; repeats.")] = None
     all_columns: Annotated[bool, _reading(None, "Read every column of numbers.", "--all-columns")] = False
+    series: Annotated[list[str] | None, _reading("NAME", "One series of a long table; repeats.")] = None
+    all_series: Annotated[bool, _reading(None, "Read every series of a long table.", "--all-series")] = False
+    id_column: Annotated[str | None, _reading("NAME", "The column that names the series, or none.")] = None
     time_column: Annotated[str | None, _reading("NAME", "The column of times, or none.")] = None
     covariate: Annotated[list[str] | None, _reading("NAME", "A further column for the model; repeats.")] = (
         None
@@ -47,7 +50,7 @@ class ReaderOptions:
     ] = None
     decimal: Annotated[str | None, _reading("MARK", "The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, _reading("NAME", "A code page such as cp1251.")] = None
-    sheet: Annotated[str | None, _reading("NAME", "A workbook's sheet, or a table in JSON or a zip.")] = None
+    sheet: Annotated[str | None, _reading("NAME", "A workbook's sheet, or one of several tables.")] = None
 
 
 @dataclass(frozen=True)

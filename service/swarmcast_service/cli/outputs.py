@@ -3,24 +3,23 @@
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from swarm.errors import InputError
-from swarm.io.export import csv_text
+from swarm.io.export import NamedFrame, csv_parts, write_parquet
 from swarmcast_service.cli.job import Job
-from swarmcast_service.cli.rendering.terminal import harmless, json_text, note, print_data
-from swarmcast_service.cli.running import Jobs, R
+from swarmcast_service.cli.jobs import Jobs, R
+from swarmcast_service.cli.rendering.terminal import harmless, json_text, note, print_data, say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MOST_SHOWN = 20  # series of a long table, if they are saved too
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-NOT_TABLES = (*FIGURE_SUFFIXES, ".xlsx", ".xls", ".ods", ".parquet", ".tsv", ".gz", ".zip")
+NOT_TABLES = (*FIGURE_SUFFIXES, ".xlsx", ".xls", ".ods", ".tsv", ".gz", ".zip")
 
 
 @dataclass(frozen=True)
@@ -40,23 +39,26 @@ class Outputs:
             _check_writable(self.plot, read)
 
     def deliver(
-        self, jobs: Jobs[R], show: Callable[[Sequence[tuple[Job, R]]], None], *, out_each: bool = False
+        self, jobs: Jobs[R], show: Callable[[Iterable[tuple[Job, R]]], None], *, out_each: bool = False
     ) -> None:
         """Files come first, so that a reader who closes the pipe early does not lose them."""
-        if self.out and jobs.finished:
+        if self.out and jobs.runnable:
             if self.out.suffix.lower() == ".json":
-                write(self.out, json_text(jobs.to_json()))
+                write(self.out, _json_parts(jobs))
             elif out_each:
                 for path, job in _paths(self.out, jobs):
-                    write(path, frame_text(jobs.results[job].to_frame()))
+                    write_table(path, [(jobs.result(job).to_frame(), {})])
             else:
-                write(self.out, frame_text(_long_table(jobs)))
+                write_table(self.out, _named_frames(jobs))
         for path, job in _paths(self.plot, jobs) if self.plot else ():
-            _save_figure(path, jobs.results[job].plot(), job.reading.column)
+            _save_figure(path, jobs.result(job).plot(), job.names.get("series") or job.reading.column)
         if self.as_json:
-            print_data(json_text(jobs.to_json()))
+            for part in _json_parts(jobs):
+                print_data(part)
+        elif self.out and len(jobs.runnable) > MOST_SHOWN and "series" in jobs.runnable[0].names:
+            say(f"The {len(jobs.runnable):,} results are too many to show, and have been saved.")
         else:
-            show(jobs.finished)
+            show(jobs.finished())
         jobs.conclude()
 
 
@@ -65,18 +67,24 @@ def check_table_path(path: Path, inputs: Collection[Path] = ()) -> None:
         raise InputError("--out takes the name of a file. For standard output, use --json.")
     if path.suffix.lower() in NOT_TABLES:
         raise InputError(
-            f"--out writes CSV, or JSON if the name ends in .json; it cannot write {path.suffix}."
+            f"--out writes CSV, or by the name .json or .parquet; it cannot write {path.suffix}."
         )
     _check_writable(path, inputs)
 
 
-def write(path: Path, text: str) -> None:
-    path.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+def write(path: Path, parts: Iterable[str]) -> None:
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        file.writelines(parts)
     note(f"Wrote {path}.")
 
 
-def frame_text(frame: pd.DataFrame) -> str:
-    return csv_text(list(frame.columns), frame.itertuples(index=False, name=None))
+def write_table(path: Path, parts: Iterable[NamedFrame]) -> None:
+    if path.suffix.lower() != ".parquet":
+        write(path, csv_parts(parts))
+        return
+    with path.open("wb") as file:
+        write_parquet(file, parts)
+    note(f"Wrote {path}.")
 
 
 def _check_writable(path: Path, inputs: Collection[Path]) -> None:
@@ -101,11 +109,20 @@ def _save_figure(path: Path, figure: "Figure", series: str) -> None:
     note(f"Wrote {path}.")
 
 
-def _long_table(jobs: Jobs[R]) -> pd.DataFrame:
-    def named(job: Job, frame: pd.DataFrame) -> pd.DataFrame:
-        return pd.DataFrame(job.names, index=frame.index).join(frame) if jobs.several else frame
+def _json_parts(jobs: Jobs[R]) -> Iterator[str]:
+    if not jobs.several:
+        yield json_text(jobs.result(jobs.runnable[0]).to_dict())
+        return
+    for index, document in enumerate(jobs.documents()):
+        yield ("," if index else "[") + json_text([document])[1:-3]
+    yield "\n]\n"
 
-    return pd.concat(named(job, result.to_frame().reset_index()) for job, result in jobs.finished)
+
+def _named_frames(jobs: Jobs[R]) -> Iterator[NamedFrame]:
+    return (
+        (result.to_frame().reset_index(), job.names if jobs.several else {})
+        for job, result in jobs.finished()
+    )
 
 
 def _paths(path: Path, jobs: Jobs[R]) -> Sequence[tuple[Path, Job]]:

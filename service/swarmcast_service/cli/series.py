@@ -12,41 +12,73 @@ from swarmcast_service.cli.options import ReaderOptions
 class Found(NamedTuple):
     file: str
     column: str | None
+    series: str | None
     reading: Reading | InputError
+
+    def names(self, options: ReaderOptions) -> dict[str, str | None]:
+        names: dict[str, str | None] = {"file": self.file, "column": self.column}
+        return names | ({"series": self.series} if options.all_series or options.series else {})
 
 
 def open_file(file: str, options: ReaderOptions) -> Table:
     return open_table(
         file,
         ReadOptions(
-            options.time_column, options.date_format, options.decimal, options.encoding, options.sheet
+            options.time_column,
+            options.date_format,
+            options.decimal,
+            options.encoding,
+            options.sheet,
+            options.id_column,
         ),
     )
 
 
 def asks_for_several(files: Sequence[str], options: ReaderOptions) -> bool:
     """It depends on the options alone, so a script knows whether to expect a list."""
-    return len(files) > 1 or len(options.column or ()) > 1 or options.all_columns
+    return len(files) > 1 or asks_for_columns(options) or asks_for_series(options)
+
+
+def asks_for_columns(options: ReaderOptions) -> bool:
+    return options.all_columns or len(options.column or ()) > 1
+
+
+def asks_for_series(options: ReaderOptions) -> bool:
+    return options.all_series or len(options.series or ()) > 1
 
 
 def read_all(files: Sequence[str], options: ReaderOptions, covariates: Sequence[str]) -> Iterator[Found]:
-    """A file or a column that cannot be read gives its error, and the others are still read."""
+    """A file, a column or a series that cannot be read gives its error, and the others are still read."""
     if options.all_columns and options.column:
         raise InputError("Give --column or --all-columns, not both.")
+    if options.all_series and options.series:
+        raise InputError("Give --series or --all-series, not both.")
     for file in dict.fromkeys(files):
         try:
             table = open_file(file, options)
             columns = _columns(table, options, covariates)
         except InputError as error:
-            yield Found(file, None, error)
+            yield Found(file, None, None, error)
             continue
         for column in columns:
-            try:
-                reading = table.read(column, covariates)
-            except InputError as error:
-                yield Found(file, column, error)
-            else:
-                yield Found(file, reading.column, reading)
+            yield from _read_column(file, table, column, options, covariates)
+
+
+def _read_column(
+    file: str, table: Table, column: str | None, options: ReaderOptions, covariates: Sequence[str]
+) -> Iterator[Found]:
+    try:
+        names = table.series_names(column, covariates) if options.all_series else options.series
+    except InputError as error:
+        yield Found(file, column, None, error)
+        return
+    for series in list[str | None](dict.fromkeys(names or ())) or [None]:
+        try:
+            reading = table.read(column, covariates, series)
+        except InputError as error:
+            yield Found(file, column, series, error)
+        else:
+            yield Found(file, reading.column, series, reading)
 
 
 def _columns(table: Table, options: ReaderOptions, covariates: Sequence[str]) -> Sequence[str | None]:
@@ -64,5 +96,6 @@ def placed(error: ObservationError, reading: Reading) -> InputError:
     return InputError(f"row {reading.rows[error.position]}{when}: {error.problem}")
 
 
-def title_of(file: str, reading: Reading) -> str:
-    return f"{reading.column} in {'standard input' if file == '-' else file}"
+def title_of(file: str, series: str | None, reading: Reading) -> str:
+    name = reading.column if series is None else f"{reading.column} of {series}"
+    return f"{name} in {'standard input' if file == '-' else file}"

@@ -9,7 +9,8 @@ from typing import Any
 
 from swarm.errors import InputError
 from swarm.io.draws import read_draws
-from swarm.io.sources import decode, load
+from swarm.io.encodings import decode
+from swarm.io.sources import load
 from swarm.spec.fields import parse_spec
 from swarm.spec.lookup import load_models
 from swarm.spec.plan import Plan

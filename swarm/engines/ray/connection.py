@@ -35,7 +35,7 @@ _log = logging.getLogger(__name__)
 
 
 def connect(address: str | None) -> None:
-    """Join the cluster at `address`, or without one start an embedded Ray, unless Ray is running already."""
+    """Join the cluster at `address` or that of this job, or else start an embedded Ray, unless one runs."""
     # Off the main thread, Ray leaves the signal handlers alone, and we can stop waiting for it.
     outcome: Future[None] = Future()
 
@@ -67,6 +67,8 @@ def _connect(address: str | None) -> None:
             raise EngineError(f"This process uses the Ray at {joined}, so it cannot join {address} as well.")
         return
     _stop_own_node()  # left over if the user has called ray.shutdown()
+    if {"RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_ADDRESS"} <= os.environ.keys():  # as `ray job submit` sets them
+        address = address or "auto"
     try:
         if address:
             _join(address)

@@ -36,5 +36,5 @@ def backtest(
     outputs = Outputs(as_json, out, plot)
     outputs.check([*files, spec.spec, spec.draws])
     jobs = prepare(files, reader, spec)
-    run(jobs, engine, partial(backtest_plan, start=start, horizon=horizon))
+    run(jobs, engine, lambda _: partial(backtest_plan, start=start, horizon=horizon))
     outputs.deliver(jobs, show_backtests)

@@ -40,5 +40,9 @@ def fit(
     outputs = Outputs(as_json, out, plot)
     outputs.check([*files, spec.spec, spec.draws])
     jobs = prepare(files, reader, spec)
-    run(jobs, engine, partial(fit_plan, **{name: v for name, v in settings.items() if v is not None}))
+    run(
+        jobs,
+        engine,
+        lambda _: partial(fit_plan, **{name: v for name, v in settings.items() if v is not None}),
+    )
     outputs.deliver(jobs, show_posteriors, out_each=True)

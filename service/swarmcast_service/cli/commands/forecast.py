@@ -16,7 +16,7 @@ def forecast(
     state: Annotated[bool, option(None, "Forecast the hidden state too.", "--state")] = False,
     future: Annotated[str | None, option("FILE", "The covariates of the steps ahead, a row each.")] = None,
     plot: Plot = None,
-    out: Annotated[Path | None, option("FILE", "Save the forecast as .csv or .json.")] = None,
+    out: Annotated[Path | None, option("FILE", "Save the forecast as .csv, .parquet or .json.")] = None,
     as_json: Json = False,
 ) -> None:
     """Forecast a series, with the uncertainty around it.
@@ -27,6 +27,7 @@ def forecast(
       swarm forecast example:eurusd --prices --plot fan.png
       swarm forecast example:nile --model local-level --horizon 5 --json
       swarm forecast rates.csv --prices --column USD --column GBP
+      swarm forecast shops.csv --all-series --horizon 28 --out forecasts.parquet
       swarm forecast sales.csv --model poisson --covariate promo --future plan.csv
     """
     from swarmcast_service.cli.forecast_request import ForecastRequest
@@ -38,5 +39,5 @@ def forecast(
     outputs.check([*files, future, spec.spec, spec.draws])
     request = ForecastRequest.of(horizon, quantiles, state, future, reader)
     jobs = prepare(files, reader, spec)
-    run(jobs, engine, request.answer)
+    run(jobs, engine, request.work_for)
     outputs.deliver(jobs, show_forecasts)

@@ -24,21 +24,22 @@ def inspect(files: Files, reader: ReaderOptions, as_json: Json = False) -> None:
 
     several, covariates = asks_for_several(files, reader), reader.covariate or []
     entries: list[dict[str, Any]] = []
-    for file, column, reading in read_all(files, reader, covariates):
+    for found in read_all(files, reader, covariates):
+        file, column, series, reading = found
         if isinstance(reading, InputError):
             if not several:
                 raise reading
-            complain(f"{', '.join(filter(None, [file, column]))}: {reading}")
-            entries.append({"file": file, "column": column, "error": str(reading)})
+            complain(f"{', '.join(filter(None, [file, column, series]))}: {reading}")
+            entries.append(found.names(reader) | {"error": str(reading)})
             continue
         summary = _summary(reading)
         if as_json:
             for notice in reading.notices[1:]:
                 note(notice)
         else:
-            say("\n" * bool(entries) + title_of(file, reading), bold=True)
+            say("\n" * bool(entries) + title_of(file, series, reading), bold=True)
             show_reading(reading, summary, covariates)
-        entries.append({"file": file} | summary if several else summary)
+        entries.append(found.names(reader) | summary if several else summary)
     if as_json:
         print_data(json_text(entries if several else entries[0]))
     fail_if_any(sum("error" in entry for entry in entries), len(entries))

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from swarm.errors import InputError
+from swarmcast_service.cli.command import fail_if_any
 from swarmcast_service.cli.options import FILE_HELP, Json, ReaderOptions, SpecOptions
 from swarmcast_service.cli.rendering.numerals import counted
 from swarmcast_service.cli.rendering.terminal import json_text, print_data, say
@@ -23,22 +24,30 @@ def push(
     """Send a file to a running service, creating the stream if need be.
 
     Rows that the stream already has are passed over. Any API key is taken from SWARM_API_KEY.
+    With --all-series, each series of a long table goes to the stream NAME-SERIES.
 
     Examples:
       swarm push eurusd example:eurusd --prices
+      swarm push sales shops.csv --all-series
       swarm push eurusd latest.csv --url https://forecasts.example.com
     """
     from swarm import Client
-    from swarmcast_service.cli.pushing import push_file
-    from swarmcast_service.cli.series import asks_for_several
+    from swarmcast_service.cli.pushing import push_file, push_series
+    from swarmcast_service.cli.series import asks_for_columns, asks_for_series
 
-    if asks_for_several([file], reader) or len(spec.model or ()) > 1:
+    if asks_for_columns(reader) or len(spec.model or ()) > 1:
         raise InputError("A stream has one column and one model. Push each to a stream of its own.")
+    if reader.all_series and reader.series:
+        raise InputError("Give --series or --all-series, not both.")
     with Client(url, retries=3) as client:
-        receipt = push_file(client, name, file, spec, reader)
+        if several := asks_for_series(reader):
+            entries = list(push_series(client, name, file, spec, reader))
+        else:
+            entries = [dict(push_file(client, name, file, spec, reader))]
     if as_json:
-        print_data(json_text(receipt))
-    else:
+        print_data(json_text(entries if several else entries[0]))
+    for receipt in (entry for entry in entries if "error" not in entry and not as_json):
         known = f", and had {receipt['duplicates']:,} already" if receipt["duplicates"] else ""
-        say(f"{name} took {counted(receipt['accepted'], 'new row')}{known}.")
+        say(f"{receipt.get('stream', name)} took {counted(receipt['accepted'], 'new row')}{known}.")
         say(f"It now has {counted(receipt['observations'], 'observation')}.")
+    fail_if_any(sum("error" in entry for entry in entries), len(entries))

@@ -25,7 +25,7 @@ def simulate(
     prior: Priors = None,
     models: ModelFiles = None,
     seed: Seed = None,
-    out: Annotated[Path | None, option("FILE", "Save the series as .csv or .json.")] = None,
+    out: Annotated[Path | None, option("FILE", "Save the series as .csv, .parquet or .json.")] = None,
     as_json: Json = False,
 ) -> None:
     """Make a series from a model, with its hidden state.
@@ -38,8 +38,9 @@ def simulate(
       swarm simulate --model poisson --seed 3 | swarm forecast - --model poisson
     """
     import swarm
+    from swarm.io.export import csv_parts
     from swarm.spec.lookup import load_models
-    from swarmcast_service.cli.outputs import check_table_path, frame_text, write
+    from swarmcast_service.cli.outputs import check_table_path, write, write_table
     from swarmcast_service.cli.rendering.series import show_simulation
     from swarmcast_service.cli.specs import assignments
 
@@ -65,14 +66,16 @@ def simulate(
     def as_document() -> str:
         return json_text({"model": model, "parameters": parameters, "steps": frame.to_dict("records")})
 
-    if out:
-        write(out, as_document() if out.suffix.lower() == ".json" else frame_text(frame))
+    if out and out.suffix.lower() == ".json":
+        write(out, [as_document()])
+    elif out:
+        write_table(out, [(frame, {})])
     if as_json:
         print_data(as_document())
     elif not out and sys.stdout.isatty():
         show_simulation(frame)
     elif not out:
-        print_data(frame_text(frame))
+        print_data("".join(csv_parts([(frame, {})])))
 
 
 def _read_covariates(file: str, length: int | None) -> "pd.DataFrame":

@@ -16,7 +16,7 @@ def states(
         bool, option(None, "At each step, use only the values up to it.", "--filtered")
     ] = False,
     plot: Plot = None,
-    out: Annotated[Path | None, option("FILE", "Save every step as .csv or .json.")] = None,
+    out: Annotated[Path | None, option("FILE", "Save every step as .csv, .parquet or .json.")] = None,
     as_json: Json = False,
 ) -> None:
     """Show the hidden state, such as a level or a volatility, through the past.
@@ -34,5 +34,5 @@ def states(
     outputs = Outputs(as_json, out, plot)
     outputs.check([*files, spec.spec, spec.draws])
     jobs = prepare(files, reader, spec)
-    run(jobs, engine, partial(states_of_plan, smoothed=not filtered))
+    run(jobs, engine, lambda _: partial(states_of_plan, smoothed=not filtered))
     outputs.deliver(jobs, show_states)

@@ -1,6 +1,6 @@
 """Backtests as tables for people, with the models of one series side by side."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from swarm.results.scores import Backtest
@@ -11,7 +11,8 @@ from swarmcast_service.cli.rendering.terminal import print_table, say
 SIGNIFICANT = 0.05
 
 
-def show_backtests(finished: Sequence[tuple[Job, Backtest]]) -> None:
+def show_backtests(finished: Iterable[tuple[Job, Backtest]]) -> None:
+    results = []
     for title, pairs in groupby(finished, key=lambda pair: pair[0].title):
         results = [result for _, result in pairs]
         say(f"{title}: backtest", bold=True)
@@ -22,7 +23,7 @@ def show_backtests(finished: Sequence[tuple[Job, Backtest]]) -> None:
         if len(results) > 1:
             say(f"\n{_ranking(results)}")
         say()
-    if finished:
+    if results:
         say(
             f"* marks a p-value under {SIGNIFICANT}: evidence against the forecasts, though one test in "
             "twenty gives it by chance. The PIT is a value's rank within its forecast. A breach is a value "

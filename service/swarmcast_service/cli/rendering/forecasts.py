@@ -1,6 +1,6 @@
 """A forecast as tables for people."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,7 +19,7 @@ Columns: TypeAlias = Mapping[str, list[float | None]]
 MOST_ROWS = 30
 
 
-def show_forecasts(finished: Sequence[tuple[Job, Forecast]]) -> None:
+def show_forecasts(finished: Iterable[tuple[Job, Forecast]]) -> None:
     for index, (job, forecast) in enumerate(finished):
         if index:
             say()

@@ -1,6 +1,6 @@
 """A posterior as a table for people."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from swarm.results.posterior import Posterior
 from swarmcast_service.cli.job import Job
@@ -11,7 +11,7 @@ LEVELS = {"2.5%": "0.025", "Median": "0.5", "97.5%": "0.975"}
 MIXING = {"Ineff.": "inefficiency", "R-hat": "r_hat"}
 
 
-def show_posteriors(finished: Sequence[tuple[Job, Posterior]]) -> None:
+def show_posteriors(finished: Iterable[tuple[Job, Posterior]]) -> None:
     for index, (job, posterior) in enumerate(finished):
         if index:
             say()

@@ -19,7 +19,8 @@ from swarmcast_service.cli.rendering.terminal import harmless, note
 class Board:
     """A bar for each piece of work in hand. It draws only on a terminal, and leaves nothing behind."""
 
-    def __init__(self, *, compiles: bool = True) -> None:
+    def __init__(self, *, compiles: bool = True, of: int = 1) -> None:
+        """With work on several series, one more bar counts them."""
         self._compiles = compiles
         self._bars = bars.Progress(
             bars.SpinnerColumn(),
@@ -33,6 +34,7 @@ class Board:
             redirect_stdout=False,
             disable=not sys.stderr.isatty(),
         )
+        self._whole = self._bars.add_task(f"All {of:,} series", total=of, visible=of > 1)
         self._closed = threading.Event()
         self._exits = ExitStack()
 
@@ -47,6 +49,9 @@ class Board:
     def __exit__(self, *_: object) -> None:
         self._closed.set()
         self._exits.close()
+
+    def count_one(self) -> None:
+        self._bars.advance(self._whole)
 
     @contextmanager
     def bar(self, label: str = "") -> Iterator[Progress]:

@@ -1,6 +1,6 @@
 """The hidden state as tables for people."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,7 +14,7 @@ ROWS = 12
 COLUMNS = {"Mean": "mean", "Sd": "sd", "5%": "quantiles.0.05", "95%": "quantiles.0.95"}
 
 
-def show_states(finished: Sequence[tuple[Job, States]]) -> None:
+def show_states(finished: Iterable[tuple[Job, States]]) -> None:
     for job, states in finished:
         frame = states.to_frame()
         some = frame.iloc[np.unique(np.linspace(0, len(frame) - 1, ROWS).round().astype(int))]

@@ -90,3 +90,7 @@ def _write(text: str, stream: TextIO, **style: Any) -> None:
         file=stream,
         flush=True,
     )
+
+
+def prefixed(label: str, text: str) -> str:
+    return f"{label}: {text}" if label else text

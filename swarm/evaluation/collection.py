@@ -1,0 +1,132 @@
+"""Forecasts of every series in a long table."""
+
+import sys
+import warnings
+from collections.abc import Hashable, Sequence
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.console import Console
+from rich.progress import track
+
+from swarm.core.feeding import feed
+from swarm.core.forecasting import LONGEST_HORIZON, QUANTILES, checked_levels, make_forecast
+from swarm.core.frozen import FrozenSwarm
+from swarm.engines.choice import EngineName, start_engine
+from swarm.engines.protocol import Engine
+from swarm.errors import InputError, ObservationError, require_whole
+from swarm.evaluation.spreading import Task, side_by_side
+from swarm.io.long_frames import LongFrame
+from swarm.learning.task import Progress
+from swarm.numerics.arrays import Floats
+from swarm.results.forecast import Forecast
+from swarm.series.observations import Observations
+from swarm.spec.fields import parse_spec
+from swarm.spec.plan import Plan
+
+USUAL_HORIZON = 10
+MOST_NAMED = 20
+
+
+def forecast_all(
+    table: Any,
+    horizon: int = 1,
+    quantiles: Sequence[float] = QUANTILES,
+    *,
+    id_column: Hashable | list[Hashable] | None = None,
+    time_column: Hashable | None = None,
+    column: Hashable | None = None,
+    engine: EngineName | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    **spec: Any,
+) -> pd.DataFrame:
+    """Forecast each series of a long table, such as one of `unique_id`, `ds` and `y`, as it would be alone.
+
+    The result has a row for each series and step: `series`, and then the columns of `Forecast.to_frame`.
+    A series that fails is left out and named in a warning. `attrs["errors"]` and `attrs["warnings"]` hold
+    all such messages, by series. The other keywords are the fields of the spec.
+    """
+    plan = Plan.of(parse_spec(spec))
+    require_whole("horizon", horizon, 1, LONGEST_HORIZON)
+    work = partial(forecast_plan, horizon=horizon, quantiles=checked_levels(quantiles).tolist())
+    found = dict(LongFrame.of(table, id_column, time_column, column, plan.spec.covariates).series())
+    errors = {name: str(own) for name, own in found.items() if isinstance(own, InputError)}
+    tasks = {name: Task(work, plan, own) for name, own in found.items() if isinstance(own, Observations)}
+    names, frames, warned = list(tasks), dict[int, pd.DataFrame](), dict[Hashable, str]()
+    with closing(start_engine(engine, workers, ray_address)) as started:
+        finished = side_by_side(list(tasks.values()), started)
+        bar = track(
+            finished,
+            "Forecasting",
+            len(tasks),
+            console=Console(stderr=True),
+            transient=True,
+            disable=not sys.stderr.isatty(),
+        )
+        with closing(finished):
+            for index, result in bar:
+                if isinstance(result, Exception):
+                    errors[names[index]] = _explained(result, tasks[names[index]].data)
+                    continue
+                frames[index] = result.to_frame().reset_index()
+                frames[index].insert(0, "series", [names[index]] * len(frames[index]))
+                warned |= {names[index]: " ".join(result.warnings)} if result.warnings else {}
+    if not frames:
+        raise InputError(f"No series could be forecast.{_by_series(errors)}")
+    for said, what, key in ((errors, "failed", "errors"), (warned, "have warnings", "warnings")):
+        if said:
+            count = f"{len(said):,} of {len(found):,} series"
+            warnings.warn(f"{count} {what}; attrs[{key!r}] has them all.{_by_series(said)}", stacklevel=2)
+    frame = pd.concat([frames[index] for index in sorted(frames)], ignore_index=True)
+    frame.attrs = {"errors": errors, "warnings": warned}
+    return frame
+
+
+def _explained(error: Exception, data: Observations) -> str:
+    if isinstance(error, ObservationError) and data.times is not None:
+        return f"at {data.times[error.position :][:1].labels()[0]}: {error.problem}"
+    return str(error) or type(error).__name__
+
+
+def _by_series(messages: dict[Hashable, str]) -> str:
+    return "".join(f"\n{name}: {message}" for name, message in list(messages.items())[:MOST_NAMED])
+
+
+def forecast_plan(
+    plan: Plan,
+    data: Observations,
+    engine: Engine,
+    *,
+    progress: Progress,
+    horizon: int | None,
+    quantiles: Sequence[float],
+    with_state: bool = False,
+    future: Floats | None = None,
+) -> Forecast:
+    """The covariates ahead are `future`, or else those of the last rows, which have no value."""
+    past, ahead = (data, future) if future is not None or not plan.spec.covariates else _split(plan, data)
+    horizon = horizon or (USUAL_HORIZON if ahead is None else min(len(ahead), LONGEST_HORIZON))
+    if ahead is not None and len(ahead) < horizon:
+        steps = f"{len(ahead):,} step{'s' * (len(ahead) != 1)}"
+        raise InputError(f"The horizon is {horizon}, but the covariates reach {steps} ahead.")
+    swarm = FrozenSwarm.start(plan, engine)
+    swarm, _ = feed(swarm, swarm.series.check(past), learn=True, progress=progress)
+    progress("Forecasting", 1)
+    covariates = None if ahead is None else ahead[:horizon]
+    # The table's own times know of holidays.
+    times = None if len(past) == len(data) else data[len(past) : len(past) + horizon].times
+    return make_forecast(swarm, horizon, quantiles, covariates=covariates, with_state=with_state, times=times)
+
+
+def _split(plan: Plan, data: Observations) -> tuple[Observations, Floats]:
+    known = int(np.flatnonzero(~np.isnan(data.values)).max(initial=-1)) + 1
+    if known == len(data):
+        raise InputError(
+            f"A forecast needs {', '.join(plan.spec.covariates)} for each step ahead. End the series with "
+            "rows that have the covariates and no value, or on the command line give --future FILE."
+        )
+    return data[:known], data.covariates[known:]
