@@ -78,7 +78,7 @@ class Client:
         names = _covariate_names(covariates)
         new = Observations.of(values, times, covariates, names)
         rows: list[dict[str, Any]] = [{"value": value} for value in _numbers(new.values)]
-        for row, label in zip(rows, [] if new.times is None else new.times.labels(), strict=False):
+        for row, label in zip(rows, [] if new.times is None else new.times.texts(), strict=False):
             row["time"] = label
         for row, own in zip(rows, new.covariates if names else [], strict=False):
             row["covariates"] = dict(zip(names, _numbers(own), strict=True))

@@ -44,7 +44,7 @@ def of_series(swarm: FrozenSwarm, named: Collection[int]) -> Iterator[str]:
     if (spike := _spike(seen[-4 * MOST :])) is not None:
         place = int(places[-4 * MOST :][spike])
         if (number := series.window_start + place + 1) not in named:
-            when = f" on {label}" if (label := series.label(int(series.window.ticks[place]))) else ""
+            when = f" on {label}" if (label := series.label(series.window, place)) else ""
             effect = (
                 "The forecast gives it little weight."
                 if plan.adapts

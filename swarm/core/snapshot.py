@@ -23,6 +23,7 @@ from swarm.learning.task import LearningTask
 from swarm.series.gaps import REMEMBERED
 from swarm.series.times import Times
 from swarm.series.window import RecentSeries
+from swarm.series.zones import known_zone
 from swarm.spec.model_plan import ModelPlan
 from swarm.spec.plan import Plan
 from swarm.spec.stored import Document, StoredSpec, migrated
@@ -33,9 +34,9 @@ FORMAT = "swarmcast-snapshot"
 # The stored fields of each section. Each is an array in the zip, or else a value in the document.
 # A change here needs a migration.
 FIELDS = {
-    "window": "values covariates elapsed ticks",
+    "window": "values covariates elapsed ticks offsets",
     "series": "levels times latest dated received steps observed changes last_observed before_window zeros "
-    "stale last_stale given_ticks given_count absent",
+    "stale last_stale given_ticks given_offsets given_count absent",
     "schedule": "steps changes effective tried_learning",
     "health": "recent learning_error",
 }
@@ -88,7 +89,15 @@ def _from_format_2(old: Document) -> Document:
     }
 
 
-MIGRATIONS = [_from_format_1, _from_format_2]
+def _from_format_3(old: Document) -> Document:
+    """It knew no local clocks."""
+    return old | {
+        "window": old["window"] | {"offsets": np.zeros(len(old["window"]["values"]), np.int64)},
+        "series": old["series"] | {"given_offsets": np.empty(0, np.int64)},
+    }
+
+
+MIGRATIONS = [_from_format_1, _from_format_2, _from_format_3]
 
 
 class Snapshot(NamedTuple):
@@ -107,6 +116,7 @@ class Snapshot(NamedTuple):
             _require_shape(window.covariates, len(window.values), len(plan.spec.covariates))
             _require_shape(window.elapsed, len(window.values))
             _require_shape(window.ticks, len(window.values), kind=np.int64)
+            _require_shape(window.offsets, len(window.values), kind=np.int64)
             _require_shape(series.given_ticks, min(series.given_count, REMEMBERED), kind=np.int64)
             for sample in samples.values():
                 _require_shape(sample, rows, sample.shape[-1])
@@ -210,10 +220,14 @@ def _section(stored: Document, names: str) -> Document:
 
 
 def _encoded_times(times: Times) -> Document:
-    return {"kind": times.kind, "ticks": times.ticks.tolist()}
+    clock = {} if times.offsets is None else {"offsets": times.offsets.tolist(), "zone": times.zone}
+    return {"kind": times.kind, "ticks": times.ticks.tolist()} | clock
 
 
 def _decoded(value: Any) -> Any:
     if isinstance(value, dict):
-        return Times(np.array(value["ticks"], np.int64), value["kind"])
+        offsets = np.array(value["offsets"], np.int64) if "offsets" in value else None
+        return Times(
+            np.array(value["ticks"], np.int64), value["kind"], offsets, known_zone(value.get("zone"))
+        )
     return tuple(value) if isinstance(value, list) else value

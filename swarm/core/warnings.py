@@ -13,6 +13,7 @@ from swarm.core.misfits import of_series
 from swarm.core.schedule import ENOUGH_TO_LEARN
 from swarm.learning.strain import STARVING, spread_of, starvation
 from swarm.numerics.weighted import effective_size
+from swarm.series.odd_rows import of_odd_last_row
 
 VERY_FEW, FEW = 4, 8
 SURPRISING = 10.0  # below the usual log score: for a normal forecast, 4.5 standard deviations out
@@ -32,6 +33,7 @@ def warnings_for(swarm: FrozenSwarm) -> list[str]:
         *of_each(_of_starvation),
         *of_each(_of_learning),
         *_of_data(swarm),
+        *_of_last_row(swarm),
         *of_each(lambda _, members: members.plan.warnings_given(swarm.series.window)),
         *of_series(swarm, {entry.number for entry in _surprises(swarm)[-MOST_NAMED:]}),
         *_of_surprises(swarm),
@@ -91,6 +93,11 @@ def _of_data(swarm: FrozenSwarm) -> Iterator[str]:
             f"The prices look stale: they did not change for a while, up to observation {series.last_stale}. "
             f"After {series.rules.zero_run} unchanged prices in a row, further ones count as missing."
         )
+
+
+def _of_last_row(swarm: FrozenSwarm) -> Iterator[str]:
+    if swarm.series.dated and (remark := of_odd_last_row(swarm.series.recent_times)):
+        yield remark
 
 
 def _surprises(swarm: FrozenSwarm) -> list[RecentScore]:

@@ -37,12 +37,19 @@ class Steps(NamedTuple):
     values: Floats  # NaN where missing
     covariates: Floats  # steps × covariates
     elapsed: Floats  # the time since the step before
-    ticks: Integers  # as `Times` counts them, or NO_TIME
+    ticks: Integers  # on the series' own clock, or NO_TIME
+    offsets: Integers  # how far that clock is ahead of UTC, or 0
 
     @classmethod
     def evenly(cls, values: Floats, covariates: Floats | None = None) -> Self:
         covariates = np.empty((len(values), 0)) if covariates is None else covariates
-        return cls(values, covariates, np.ones(len(values)), np.full(len(values), NO_TIME))
+        return cls(
+            values,
+            covariates,
+            np.ones(len(values)),
+            np.full(len(values), NO_TIME),
+            np.zeros(len(values), np.int64),
+        )
 
     @classmethod
     def unseen(cls, covariates: Floats) -> Self:

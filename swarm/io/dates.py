@@ -16,10 +16,12 @@ from swarm.io.grid import Column
 from swarm.io.options import option, quoted
 from swarm.io.spellings import Clock, WrittenDate, parse_clock, parse_date, split_clock
 from swarm.series.times import DAY, EARLIEST_TICK, LATEST_TICK, Times
+from swarm.series.zones import known_zone
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 _UNKNOWN = f"is not a time in a known spelling. Correct it, or set {option('date_format')}, as in %d/%m/%Y."
+_OFFSET = re.compile(r"[+-](?:0\d|1[0-4]):?[0134][05](?!\d)(?=$|[ \]])")
 _EPOCH = date(1970, 1, 1).toordinal()
 T = TypeVar("T")
 
@@ -73,7 +75,12 @@ def parse_pattern(column: Column, pattern: str) -> Times:
         raise InputError(f"{option('date_format')} is not a valid pattern: {error}") from None
     if index.hasnans:
         raise column.error(int(index.isna().argmax()), f"does not fit the {option('date_format')} {pattern}")
-    return Times.parse(index)
+    times = Times.parse(index)
+    written = [_OFFSET.findall(cell)[-1:] for cell in column.cells] if "%z" in pattern else []
+    if not any(written):
+        return times
+    clocks = _Distinct.of(column, ["0:00" + "".join(own or "Z") for own in written], parse_clock)
+    return Times.zoned(times.ticks, clocks.by_row([clock.utc_offset or 0 for clock in clocks.parsed]))
 
 
 def _require_one_style(column: Column, dates: _Distinct[WrittenDate]) -> None:
@@ -152,7 +159,9 @@ def _at_clock(column: Column, midnights: NDArray[np.int64], clocks: _Distinct[Cl
     ticks = local - offsets
     if (outside := (ticks < EARLIEST_TICK) | (ticks > LATEST_TICK)).any():
         raise column.error(int(outside.argmax()), "is out of range")
-    # Daily bars stamped with an exchange's midnight are dates; in UTC some would fall on the day before.
-    if not (local % DAY).any() and (not zoned[0] or (offsets.any() and len(np.unique(local)) > 1)):
-        return Times(local, "date")
-    return Times(ticks, "instant" if zoned[0] else "datetime")
+    if not zoned[0]:
+        return Times(local, "datetime" if (local % DAY).any() else "date")
+    if all(clock.is_utc for clock in clocks.parsed):
+        return Times(ticks, "instant")
+    zones = {clock.zone for clock in clocks.parsed}
+    return Times.zoned(ticks, offsets, known_zone(zones.pop()) if len(zones) == 1 else None)

@@ -46,7 +46,7 @@ class LongFrame(NamedTuple):
         by: Any = self.ids[0] if len(self.ids) == 1 else self.ids
         for name, rows in self.frame.groupby(by, sort=False, dropna=False):
             try:
-                if pd.isna(name) is True:
+                if rows[self.ids].isna().any(axis=None):
                     raise InputError(f"{len(rows):,} row(s) have no {by!r}.")
                 yield name, self._observations(rows)
             except InputError as error:

@@ -23,6 +23,7 @@ from swarm.io.sources import Source, load
 from swarm.io.time_columns import combine
 from swarm.io.value_columns import choose_values, holds_numbers
 from swarm.io.year_rows import as_one_series
+from swarm.series.observations import OFFSETS
 from swarm.series.times import Times
 
 _NO_OPTIONS = ReadOptions()
@@ -186,12 +187,15 @@ def read_series(
     for notice in reading.notices[1:]:
         warnings.warn(notice, stacklevel=2)
     index = None if reading.times is None else _index(reading.times).rename(reading.time_column)
-    return pd.Series(reading.values, index=index, name=reading.column)
+    found = pd.Series(reading.values, index=index, name=reading.column)
+    if (times := reading.times) and times.kind == "instant" and times.offsets is not None and not times.zone:
+        starts = np.diff(times.offsets, prepend=times.offsets[0] - 1) != 0
+        found.attrs[OFFSETS] = np.column_stack([times.ticks, times.offsets])[starts].tolist()
+    return found
 
 
 def _index(times: Times) -> pd.Index:
     if times.kind == "number":
         return pd.Index(times.ticks)
-    return pd.DatetimeIndex(
-        times.ticks.astype("datetime64[us]"), tz="UTC" if times.kind == "instant" else None
-    )
+    index = pd.DatetimeIndex(times.ticks.astype("datetime64[us]"))
+    return index.tz_localize("UTC").tz_convert(times.zone or "UTC") if times.kind == "instant" else index

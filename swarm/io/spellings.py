@@ -47,6 +47,9 @@ _CLOCK = re.compile(
     r" ?([a-z]{1,4})? ?(?:([+-])(\d\d?)(?::?(\d\d))?)?(?: utc)?"
 )
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "est": -5, "edt": -4, "pst": -8, "pdt": -7}
+_ZONE_HOURS |= {"bst": 1, "wet": 0, "west": 1, "eet": 2, "eest": 3, "mst": -7, "mdt": -6, "jst": 9, "kst": 9}
+_ZONE_HOURS |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+_NAMED_ZONE = re.compile(r"(.*?) ?\[?(\w+(?:/[\w+-]+)+|(?<=\[)[\w+-]+)\]?")
 _YEARS_AHEAD = 10  # A two-digit year further ahead than this belongs to the century before.
 
 
@@ -73,6 +76,8 @@ class WrittenDate(NamedTuple):
 class Clock(NamedTuple):
     since_midnight: int
     utc_offset: int | None
+    is_utc: bool = False
+    zone: str | None = None
 
 
 def month_named(name: str) -> int | None:
@@ -87,7 +92,7 @@ def split_clock(cell: str) -> tuple[str, str]:
 
 def is_date(cell: str) -> bool:
     """Whether the cell is spelled as a date, though it may name none. Bare digits are left to be numbers."""
-    return 5 < len(cell) < 60 and not cell.isdecimal() and parse_date(split_clock(cell)[0]) is not None
+    return 5 < len(cell) < 90 and not cell.isdecimal() and parse_date(split_clock(cell)[0]) is not None
 
 
 def parse_date(text: str) -> WrittenDate | None:
@@ -132,6 +137,9 @@ def _from_named_month(month: int, numbers: list[str]) -> WrittenDate | None:
 
 
 def parse_clock(text: str) -> Clock | None:
+    if ("[" in text or "/" in text) and (named := _NAMED_ZONE.fullmatch(text)):
+        clock = parse_clock(named[1])
+        return clock._replace(zone=named[2]) if clock and clock.utc_offset is not None else None
     match = _CLOCK.fullmatch(text.lower() or "0")
     if match is None:
         return None
@@ -146,5 +154,6 @@ def parse_clock(text: str) -> Clock | None:
         minutes = int(offset_hours) * 60 + int(offset_minutes or 0)
         return Clock(ticks, minutes * 60 * SECOND * (-1 if sign == "-" else 1))
     if zone:
-        return Clock(ticks, _ZONE_HOURS[zone] * 3600 * SECOND) if zone in _ZONE_HOURS else None
+        hours = _ZONE_HOURS.get(zone)
+        return None if hours is None else Clock(ticks, hours * 3600 * SECOND, zone in ("z", "utc"))
     return Clock(ticks, None)

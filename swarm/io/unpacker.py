@@ -81,10 +81,9 @@ def table_of(content: bytes, most_cells: int) -> list[Any]:
 def _cells(column: Any) -> list[Any]:
     if column.dtype.kind == "M":
         codes, distinct = column.factorize()
-        zone = getattr(getattr(distinct, "tz", None), "key", "UTC")
-        suffix = "" if zone == "UTC" else f"[{zone}]"
-        texts = [moment.isoformat() + suffix for moment in distinct]
-        texts = [text if suffix else text.replace("+00:00", "Z") for text in texts]
+        zone = str(getattr(distinct, "tz", None))
+        texts = [moment.isoformat() + (f"[{zone}]" if "/" in zone else "") for moment in distinct]
+        texts = [text.replace("+00:00", "Z") if zone == "UTC" else text for text in texts]
         return [None if code < 0 else texts[code] for code in codes]
     if str(column.dtype).startswith("period"):
         return _cells(column.dt.to_timestamp())

@@ -1,4 +1,4 @@
-"""The times that follow a series, where its recent spacing shows a calendar.
+"""Calendars of whole days: working days, weeks and months. Also even steps of plain numbers.
 
 Past holidays do not hide a calendar, but future ones are not known.
 """
@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarm.numerics.arrays import Integers
-from swarm.series.times import DAY, EARLIEST_TICK, LARGEST_NUMBER, LATEST_TICK, SECOND, Times
+from swarm.series.times import DAY, EARLIEST_TICK, HOUR, LARGEST_NUMBER, LATEST_TICK, Times
 
 RECENT = 256
-"""How many of the last times `next_times` looks at: three trading days of five-minute bars."""
+"""How many of the last times show the spacing: three trading days of five-minute bars."""
 
-_RECENT_DATES = 40  # Few enough that a change of calendar is soon followed.
+RECENT_DATES = 40  # Few enough that a change of calendar is soon followed.
 REGULAR_SHARE = 0.75  # The rest may be holidays or dropped readings.
-HOUR = 3600 * SECOND
 _MONDAY_TO_FRIDAY = (True,) * 5 + (False,) * 2
 
 Days = NDArray[np.datetime64]
@@ -29,10 +28,7 @@ def next_times(recent: Times, steps: int) -> Times | None:
     if steps * int(gaps.min()) > high - int(ticks[-1]):  # In Python's integers, which cannot overflow.
         return None
 
-    if recent.kind == "number":
-        future = _evenly(ticks, steps)
-    elif (future := _by_date(ticks[-_RECENT_DATES:], steps)) is None and recent.kind != "date":
-        future = _by_clock(ticks, steps)
+    future = _evenly(ticks, steps) if recent.kind == "number" else _by_date(ticks[-RECENT_DATES:], steps)
     if future is None or ((future < low) | (future > high)).any():
         return None
     return Times(future, recent.kind)
@@ -127,22 +123,3 @@ def _weeks(days: Integers, steps: int) -> Integers | None:
     if counts.max() < REGULAR_SHARE * len(days) or abs(shifts).max() > 2:
         return None
     return _evenly(days - shifts, steps)
-
-
-def _by_clock(ticks: Integers, steps: int) -> Integers | None:
-    """A fixed interval, which keeps to the opening hours where whole days show them."""
-    gap = _usual_gap(ticks)
-    if gap is None:
-        return None
-    days, clocks = np.divmod(ticks, DAY)
-    whole_days, counts = np.unique(days[(days > days[0]) & (days < days[-1])], return_counts=True)
-    if not len(whole_days) or DAY % gap or (np.diff(ticks) == gap).all():
-        return _evenly(ticks, steps)
-
-    fullest_day = whole_days[counts == counts.max()][-1]
-    hours = clocks[days == fullest_day]
-    if clocks[-1] not in hours:
-        return _evenly(ticks, steps)
-    days_ahead, slots = np.divmod(np.searchsorted(hours, clocks[-1]) + np.arange(1, steps + 1), len(hours))
-    dates = np.busday_offset(days[-1:].astype("datetime64[D]"), days_ahead, weekmask=_working_week(days))
-    return np.asarray(dates.astype(np.int64) * DAY + hours[slots])

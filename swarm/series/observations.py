@@ -16,6 +16,8 @@ from swarm.numerics.arrays import Floats, Integers, Mask
 from swarm.series.frames import TIME_KINDS, is_from, is_pandas, one_series, without_polars
 from swarm.series.times import Times
 
+# An index of pandas cannot hold UTC offsets that change, so `read_series` leaves each change in `attrs`.
+OFFSETS = "utc_offsets"
 LARGEST = 1e100  # squares, and sums of squares, have to stay finite
 SUPPORTS: dict[Support, tuple[str, Callable[[Floats], Mask]]] = {
     "positive": ("positive numbers", lambda y: y <= 0),
@@ -40,7 +42,7 @@ class Observations:
         values, times, is_fractional = one_series(values), without_polars(times), False
         if is_from("pandas", "Series", values):
             is_fractional = times is None and values.index.inferred_type == "floating"
-            own_times = _times_of(values.index)
+            own_times = _with_offsets(_times_of(values.index), values.attrs.get(OFFSETS))
             if own_times is not None and is_pandas(covariates):
                 covariates = _aligned(covariates, values.index)
             times = own_times if times is None else times
@@ -70,6 +72,13 @@ def _times_of(index: Any) -> Times | None:
         return Times.parse(index) if kind == "string" else None
     except ObservationError:  # labels
         return None
+
+
+def _with_offsets(times: Times | None, changes: list[list[int]] | None) -> Times | None:
+    if not changes or times is None or times.kind != "instant" or times.offsets is not None:
+        return times
+    starts, offsets = np.transpose(changes)
+    return Times(times.ticks, "instant", offsets[(starts.searchsorted(times.ticks, "right") - 1).clip(min=0)])
 
 
 def _aligned(covariates: Any, index: Any) -> Any:

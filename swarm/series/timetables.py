@@ -2,17 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
 from swarm.numerics.arrays import Integers, Mask
-from swarm.series.calendars import HOUR, RECENT, REGULAR_SHARE, next_times, weekday
-from swarm.series.times import DAY, LARGEST_NUMBER, LATEST_TICK, Times
+from swarm.series.calendars import RECENT, REGULAR_SHARE, next_times, weekday
+from swarm.series.clocks import off_its_clock, on_its_clock
+from swarm.series.odd_rows import MOST_ODD, odd_rows
+from swarm.series.times import DAY, HOUR, LARGEST_NUMBER, LATEST_TICK, Times
+
+Gaps: TypeAlias = Literal["missing", "zero", "ignore"]
 
 MOST_READ = 2**14  # times: a week of minutes
 WEEK = 7 * DAY
-SPARSE = 0.1  # the least share of the gaps that are a single step
+SPARSE, DENSE = 0.1, 0.4  # the least share of the gaps that are a single step; the second if they are ignored
 RAREST = 200  # steps to a row, if absent times are zeros
 JITTER = 0.1  # of a step, for readings that come only roughly on time
 LONGEST_BREAK = 4 * HOUR  # until a whole day has been seen, a longer one is taken for the night
@@ -22,20 +26,46 @@ MOST_LOST = 6
 MOST_TRIED = 2**22
 
 
+def times_after(recent: Times, steps: int, gaps: Gaps = "ignore") -> Times | None:
+    """The times of the next steps, or None if the recent ones show no calendar."""
+    if not (timetable := Timetable.of(recent, gaps)):
+        return None
+    # A row may be late or odd, and an hour may be skipped or come twice.
+    hour = HOUR // timetable.step if recent.zone else 0
+    for wanted in (steps + MOST_ODD + hour * (1 + steps * timetable.step // (300 * DAY)), steps):
+        if (ahead := timetable.ahead(wanted)) is not None:
+            local = np.concatenate(
+                [timetable.times.ticks[len(timetable.times) - min(hour, len(timetable.times)) :], ahead]
+            )
+            future = off_its_clock(local, recent[-MOST_READ:], timetable.step)
+            future = future[future.ticks > recent.ticks[-1]][:steps]
+            if future.offsets is not None and timetable.step >= DAY - HOUR:
+                future = Times.zoned(future.ticks, future.offsets, future.zone)
+            return future if len(future) == steps else None
+    return None
+
+
 @dataclass(frozen=True)
 class Timetable:
-    times: Times
+    times: Times  # on their own clock, and without odd rows
     step: int  # in ticks; roughly, for all but a grid
     kind: Literal["calendar", "months", "grid", "rough"]
 
     @classmethod
-    def of(cls, times: Times, is_eager: bool) -> Self | None:
-        """None for irregular times. If eager, it takes the finest step that they share, however rare."""
-        if len(times := times[-MOST_READ:]) < 2 or _spell_dates(times):
+    def of(cls, times: Times, absent: Gaps) -> Self | None:
+        """None for irregular times. The more that absent times mean, the fewer rows need keep to a step."""
+        times = on_its_clock(times[-MOST_READ:])
+        if len(times) < 2 or np.diff(times.ticks).min() <= 0 or (absent != "ignore" and _spell_dates(times)):
             return None
+        times = times[~odd_rows(times)]
         gaps = np.diff(times.ticks[-RECENT:])
         usual, finest = int(np.sort(gaps)[(len(gaps) - 1) // 2]), int(np.gcd.reduce(gaps))
         is_dated = times.kind != "number"
+        if absent == "ignore" and not (is_dated and usual < DAY - HOUR):
+            if next_times(times, 1):
+                return cls(times, int(gaps.min()), "calendar")
+            if times.kind in ("number", "date") or np.mean(gaps == usual) < REGULAR_SHARE:
+                return None
         # Weeks, months, and days whose hour moves with summer time.
         if (
             is_dated
@@ -48,11 +78,11 @@ class Timetable:
             return cls(times, int(np.gcd.reduce(np.diff(months))) * 28 * DAY, "months")
         if np.mean(gaps == usual) >= REGULAR_SHARE:
             return cls(times, usual, "grid")
-        if np.mean(gaps == finest) >= SPARSE:
+        if np.mean(gaps == finest) >= (SPARSE if absent != "ignore" else DENSE):
             return cls(times, finest, "grid")
         if np.mean(np.abs(gaps - usual) < JITTER * usual) >= REGULAR_SHARE:
             return cls(times, usual, "rough")
-        return cls(times, finest, "grid") if is_eager and usual <= RAREST * finest else None
+        return cls(times, finest, "grid") if absent == "zero" and usual <= RAREST * finest else None
 
     def between(self, before: int, after: int, most: int | None) -> Integers:
         """Of a long outage, only the last steps."""
@@ -69,13 +99,13 @@ class Timetable:
         ticks = ticks[(before + self.step // 2 < ticks) & (ticks < after - self.step // 2)]
         return ticks if is_break and self._never_closes else ticks[self._is_open(ticks)]
 
-    def ahead(self, steps: int) -> Times | None:
+    def ahead(self, steps: int) -> Integers | None:
         tried = steps
         while (
             self.kind != "rough" and len(ticks := self._following(int(self.times.ticks[-1]), tried)) == tried
         ):
             if len(ticks := ticks[self._is_open(ticks)]) >= steps:
-                return Times(ticks[:steps], self.times.kind)
+                return ticks[:steps]
             if (tried := 8 * tried) > MOST_TRIED:
                 break
         return None

@@ -11,8 +11,9 @@ from swarm.errors import InputError
 from swarm.filters.protocol import NO_TIME, Steps
 from swarm.models.distributions.base import Support
 from swarm.numerics.arrays import Floats, Integers, Mask
-from swarm.series.calendars import RECENT, next_times
-from swarm.series.gaps import REMEMBERED, Gaps, absent_times
+from swarm.series.calendars import RECENT
+from swarm.series.clocks import conformed
+from swarm.series.gaps import REMEMBERED, absent_times
 from swarm.series.observations import (
     Observations,
     check_bounds,
@@ -22,8 +23,8 @@ from swarm.series.observations import (
     check_size,
     check_support,
 )
-from swarm.series.times import DAY, LATEST_TICK, Times
-from swarm.series.timetables import Timetable
+from swarm.series.times import DAY, LATEST_TICK, Times, nearest_midnights
+from swarm.series.timetables import Gaps, Timetable, times_after
 
 Transform: TypeAlias = Literal["none", "log-return", "difference"]
 
@@ -95,6 +96,7 @@ class RecentSeries:
     last_stale: int = 0  # the step count at the latest of those
     # If gaps are filled: the latest times that rows came with, since any had none.
     given_ticks: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    given_offsets: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # if they have any
     given_count: int = 0  # of all those
     absent: int = 0  # times that were filled in
 
@@ -113,23 +115,30 @@ class RecentSeries:
     @property
     def timetable(self) -> Timetable | None:
         """By which gaps are filled, if they are."""
-        return (
-            Timetable.of(self._given_times, self.rules.gaps == "zero")
-            if self._fills_gaps and self.dated
-            else None
-        )
+        return Timetable.of(self._given_times, self.rules.gaps) if self._fills_gaps and self.dated else None
 
     def future_times(self, steps: int) -> Times | None:
         if not self.dated or self.times is None or self.latest is None:
             return None
         if self._fills_gaps:
-            return timetable.ahead(steps) if (timetable := self.timetable) else None
+            return times_after(self._given_times, steps, self.rules.gaps)
         skipped = RECENT if self.latest.ticks[0] > self.times.ticks[-1] else 0  # past any missing prices
-        future = next_times(self.times, steps + skipped)
-        if future is None:
+        if (future := times_after(self.recent_times, steps + skipped)) is None:
             return None
-        future = future[future.ticks > self.latest.ticks[0]][:steps]
+        future = future[future.local > self.latest.local[0]][:steps] if skipped else future
         return future if len(future) == steps else None
+
+    @property
+    def recent_times(self) -> Times:
+        """As many as are remembered, of the rows that count."""
+        if self._fills_gaps:
+            return self._given_times
+        assert self.times is not None
+        longer = self.times_of(self.window) if len(self.window.ticks) > len(self.times) else None
+        return longer or self.times
+
+    def on_its_clock(self, times: Times) -> Times:
+        return conformed(times, self.times or self.latest)
 
     def check(self, new: Observations) -> CheckedBatch:
         """The steps that these rows would add. Raises if any row is wrong."""
@@ -141,7 +150,8 @@ class RecentSeries:
             )
         check_size(new.values)
         if new.times is not None and len(new):
-            known = self.latest is not None
+            known, new = self.latest is not None, replace(new, times=self.on_its_clock(new.times))
+            assert new.times is not None
             check_order(new.times if self.latest is None else self.latest.join(new.times), known)
         new, is_given = self._with_absent_rows(new)
         rows, values = self._transformed(new.values)
@@ -160,8 +170,8 @@ class RecentSeries:
         changed = np.zeros(len(seen), np.int64)
         changed[observed] = np.diff(seen[observed], prepend=self.last_observed) != 0
         changes = self.changes + np.cumsum(changed)
-        ticks = np.full(len(rows), NO_TIME) if new.times is None else new.times.ticks[rows]
-        steps = Steps(seen, covariates, self._elapsed(new, rows), ticks)
+        steps = Steps.evenly(seen, covariates)._replace(elapsed=self._elapsed(new, rows))
+        steps = steps if new.times is None else _at(steps, new.times[rows])
         return CheckedBatch(new, is_given, 0, steps, rows, positions, values, changes, zero_runs)
 
     def _with_absent_rows(self, new: Observations) -> tuple[Observations, Mask]:
@@ -172,41 +182,55 @@ class RecentSeries:
         absent = absent_times(
             times, len(times) - len(new), self.given_count, self.absent, self.rules.gaps == "zero"
         )
-        places = new.times.ticks.searchsorted(absent)
+        if not len(absent):
+            return new, np.ones(len(new), bool)
+        places, own = new.times.ticks.searchsorted(absent.ticks), times[-len(new) :]
+        offsets = (
+            None
+            if own.offsets is None or absent.offsets is None
+            else np.insert(own.offsets, places, absent.offsets)
+        )
         filled = Observations(
             np.insert(new.values, places, 0.0 if self.rules.gaps == "zero" else np.nan),
-            Times(np.insert(new.times.ticks, places, absent), times.kind if len(absent) else new.times.kind),
+            Times(np.insert(own.ticks, places, absent.ticks), own.kind, offsets, own.zone),
             np.insert(new.covariates, places, new.covariates[places], axis=0),
         )
         return filled, np.insert(np.ones(len(new), bool), places, False)
 
     @property
     def _given_times(self) -> Times:
-        return Times(self.given_ticks, self.times.kind if self.times else "number")
+        offsets = self.given_offsets if len(self.given_offsets) else None
+        return (
+            replace(self.times, ticks=self.given_ticks, offsets=offsets)
+            if self.times
+            else Times(self.given_ticks, "number")
+        )
 
     @property
     def _fills_gaps(self) -> bool:
         """Under a transform a missing row would make no step."""
         return self.rules.gaps != "ignore" and self.rules.transform == "none"
 
-    def label(self, tick: int) -> str | None:
-        return (
-            None
-            if tick == NO_TIME or self.times is None
-            else Times(np.array([tick]), self.times.kind).labels()[0]
-        )
+    def label(self, steps: Steps, index: int) -> str | None:
+        times = self.times_of(steps.part(index, index + 1))
+        return times.labels()[0] if times else None
 
     def times_of(self, steps: Steps) -> Times | None:
         """None unless each of them has one."""
         is_dated = self.times is not None and len(steps.ticks) and (steps.ticks != NO_TIME).all()
-        return Times(steps.ticks, self.times.kind) if is_dated and self.times else None
+        if not is_dated or self.times is None:
+            return None
+        if self.times.kind == "date":  # the earliest may have come in UTC
+            return Times(nearest_midnights(steps.ticks), "date")
+        offsets = None if self.times.offsets is None else steps.offsets
+        return replace(self.times, ticks=steps.ticks - steps.offsets * (offsets is not None), offsets=offsets)
 
     def extended(self, batch: CheckedBatch) -> Self:
         seen, length, counted = batch.steps.values, self.rules.window, self._counted(batch.sent.values)
         window = Steps._make(map(np.concatenate, zip(self.window, batch.steps, strict=True)))
         stale = np.isnan(seen) & (batch.values == 0)
         return replace(
-            self._with_times(batch.sent.times, counted)._with_given_times(batch),
+            self._with_given_times(batch)._with_times(batch.sent.times, counted),
             window=Steps._make(map(np.array, window.part(-length))),
             levels=np.concatenate([self.levels, batch.sent.values[counted[-RECENT:]]])[-RECENT:],
             received=self.received + int(batch.is_given.sum()),
@@ -254,13 +278,14 @@ class RecentSeries:
         if self.times is None or len(self.times) < 1:
             return ahead
         if times is not None:
-            return ahead._replace(elapsed=self.times[-1:].join(times).gaps(), ticks=times.ticks)
+            times = self.on_its_clock(times)
+            return _at(ahead._replace(elapsed=self.times[-1:].join(times).gaps()), times)
         if self.times.kind == "number":
             return ahead
         # A season that follows the clock needs some time for each step.
         days = (self.times.gaps().mean() if len(self.times) > 1 else 1) * np.arange(1, len(covariates) + 1)
         return ahead._replace(
-            ticks=np.minimum(self.times.ticks[-1] + days * DAY, LATEST_TICK).astype(np.int64)
+            ticks=np.minimum(self.times.local[-1] + days * DAY, LATEST_TICK).astype(np.int64)
         )
 
     def _counted(self, sent: Floats) -> Integers:
@@ -282,19 +307,27 @@ class RecentSeries:
         if times is None or not len(times):
             return replace(self, dated=0) if len(counted) else self
         recent = times[counted[-RECENT:]]
-        joined = recent if self.times is None else self.times.join(recent)
+        joined = recent if not self.times else self.times.like(times).join(recent)
         return replace(self, times=joined[-RECENT:], latest=times[-1:], dated=self.dated + len(counted))
 
     def _with_given_times(self, batch: CheckedBatch) -> Self:
         if not (self._fills_gaps and batch.is_given.any()):
             return self
         if batch.sent.times is None:
-            return replace(self, given_ticks=self.given_ticks[:0], given_count=0)
-        given = batch.sent.times[batch.is_given]
-        ticks = np.concatenate([self.given_ticks, given.ticks])
+            return replace(
+                self, given_ticks=self.given_ticks[:0], given_offsets=self.given_offsets[:0], given_count=0
+            )
+        given = self._given_times.join(batch.sent.times[batch.is_given])[-REMEMBERED:]
         return replace(
-            self, given_ticks=ticks[-REMEMBERED:].copy(), given_count=self.given_count + len(given)
+            self,
+            given_ticks=given.ticks.copy(),
+            given_offsets=self.given_offsets[:0] if given.offsets is None else given.offsets.copy(),
+            given_count=self.given_count + int(batch.is_given.sum()),
         )
+
+
+def _at(steps: Steps, times: Times) -> Steps:
+    return steps._replace(ticks=times.local, offsets=times.local - times.instants)
 
 
 def _last(values: np.ndarray, otherwise: Any) -> Any:

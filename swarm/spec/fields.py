@@ -28,8 +28,8 @@ from swarm.models.distributions.base import Distribution
 from swarm.models.model import Model, default_parameters, traits_of, vector_name
 from swarm.models.priors import Prior
 from swarm.results.posterior import OPENING, Posterior
-from swarm.series.gaps import Gaps
 from swarm.series.observations import LARGEST
+from swarm.series.timetables import Gaps
 from swarm.series.window import Transform
 from swarm.spec.lookup import find_model
 from swarm.spec.mixing import adapts, mixed, parts_of

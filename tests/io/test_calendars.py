@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from swarm.series.calendars import next_times
 from swarm.series.times import Times
+from swarm.series.timetables import times_after
 
 
 def following(values, steps=2):
-    future = next_times(Times.parse(values), steps)
+    future = times_after(Times.parse(values), steps)
     return None if future is None else future.labels()
 
 
@@ -58,7 +58,7 @@ def test_agrees_with_the_calendars_of_pandas(frequency, start, length):
         ([0, 5, 10], ["15", "20"]),
         (
             pd.bdate_range("2024-03-01", "2024-03-15", tz="America/New_York"),
-            ["2024-03-18T04:00:00Z", "2024-03-19T04:00:00Z"],
+            ["2024-03-18", "2024-03-19"],
         ),
     ],
 )

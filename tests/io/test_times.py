@@ -22,7 +22,7 @@ from swarm.series.times import Times
         (["2024-01-02", "2024-01-02 09:30"], "datetime", ["2024-01-02T00:00:00", "2024-01-02T09:30:00"]),
         (["2024-01-02T09:30:00.25+01:00"], "instant", ["2024-01-02T08:30:00.250000Z"]),
         (pd.date_range("2024-01-02", periods=1), "date", ["2024-01-02"]),
-        (pd.date_range("2024-01-02", periods=1, tz="Europe/Paris"), "instant", ["2024-01-01T23:00:00Z"]),
+        (pd.date_range("2024-01-02", periods=1, tz="Europe/Paris"), "date", ["2024-01-02"]),
         (pd.period_range("2024Q2", periods=1, freq="Q"), "date", ["2024-04-01"]),
         (pd.Index([3, 1]), "number", ["3", "1"]),
         ([], "number", []),

@@ -4,18 +4,16 @@ import sqlite3
 from collections.abc import AsyncIterator
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic import Field
 
 from swarm.io.export import csv_text
 from swarm.results.plain import by_level, plain
-from swarm.series.times import Times
 from swarm.spec.stored import StoredSpec
 from swarmcast_service.api import answers
 from swarmcast_service.api.inputs import Name, Strict, stream_of
-from swarmcast_service.store.observations import doubles
+from swarmcast_service.store.observations import doubles, label_of
 from swarmcast_service.streams.stream import Stream
 
 router = APIRouter(tags=["Observations"])
@@ -95,7 +93,7 @@ def _entry(row: sqlite3.Row, spec: StoredSpec) -> dict[str, Any]:
     return {
         "row": row["row"],
         "observation": row["step"],
-        "time": row["time_kind"] and Times(np.array([row["tick"]]), row["time_kind"]).labels()[0],
+        "time": label_of(row),
         "value": row["value"],
         "covariates": dict(zip(spec.fields["covariates"], doubles(row["covariates"]).tolist(), strict=True)),
         **{name: row[name] for name in ("modelled", "generation", "mean", "sd")},

@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from swarm.numerics.arrays import Floats, Integers
+from swarm.numerics.arrays import Floats
 from swarm.results.scores import Scores
 from swarm.series.observations import Observations
-from swarm.series.times import Times
+from swarm.series.times import HOUR, Times
+from swarm.series.zones import known_zone
 from swarmcast_service.store.database import Database
 from swarmcast_service.store.records import StreamRecord
 
 DOUBLES = np.dtype("<f8")
 ROWS_AT_ONCE = 10_000
-INSERT = f"INSERT INTO observations VALUES ({', '.join('?' * 15)})"
+INSERT = f"INSERT INTO observations VALUES ({', '.join('?' * 17)})"
 _NO_STEP = (None,) * 8
+_AS_SENT = "tick, time_kind, utc_offset, zone, value, covariates"
+WIDEST_OFFSET = 16 * HOUR
 
 
 def table_rows(before: StreamRecord, new: Observations, scores: Scores) -> list[tuple[Any, ...]]:
@@ -36,16 +39,33 @@ def table_rows(before: StreamRecord, new: Observations, scores: Scores) -> list[
     )
     # The step of an absent time has the position of the next row, whose own step then takes its place.
     steps = dict(zip(scores.row.tolist(), scored, strict=True))
-    ticks, kind = (
-        ([None] * len(new), None) if new.times is None else (new.times.ticks.tolist(), new.times.kind)
+    times, nulls = new.times, [None] * len(new)
+    ticks, kind, zone = (
+        (nulls, None, None) if times is None else (times.instants.tolist(), times.kind, times.zone)
     )
+    offsets = nulls if times is None or times.offsets is None else times.offsets.tolist()
     sent = zip(
-        ticks, new.values.tolist(), map(np.ndarray.tobytes, new.covariates.astype(DOUBLES)), strict=True
+        ticks,
+        offsets,
+        new.values.tolist(),
+        map(np.ndarray.tobytes, new.covariates.astype(DOUBLES)),
+        strict=True,
     )
     first, generation = before.received + 1, before.generation
     return [
-        (before.id, first + index, tick, kind, value, covariates, generation, *steps.get(index, _NO_STEP))
-        for index, (tick, value, covariates) in enumerate(sent)
+        (
+            before.id,
+            first + index,
+            tick,
+            kind,
+            value,
+            covariates,
+            generation,
+            *steps.get(index, _NO_STEP),
+            offset,
+            zone,
+        )
+        for index, (tick, offset, value, covariates) in enumerate(sent)
     ]
 
 
@@ -61,24 +81,35 @@ class ObservationLog:
         """The rows after the first `start`, up to `stop`, in bounded batches with one kind of time each."""
         for first in range(start, stop, ROWS_AT_ONCE):
             rows = self._database.rows(
-                "SELECT tick, time_kind, value, covariates FROM observations "
-                "WHERE stream = ? AND row > ? AND row <= ? ORDER BY row",
+                f"SELECT {_AS_SENT} FROM observations WHERE stream = ? AND row > ? AND row <= ? ORDER BY row",
                 stream,
                 first,
                 min(first + ROWS_AT_ONCE, stop),
             )
-            for _, alike in groupby(rows, lambda row: row["time_kind"]):
-                yield _as_sent(list(alike))
+            yield from _as_sent(rows)
 
-    def at_times(self, stream: int, ticks: Integers) -> Observations | None:
-        """Those that have one of these times."""
+    def at_times(self, stream: int, times: Times) -> Iterator[Observations]:
+        """Those that have one of these times. For dates, also any of the hours around."""
         rows = self._database.rows(
-            "SELECT tick, time_kind, value, covariates FROM observations INDEXED BY observations_by_time "
-            "WHERE stream = ? AND tick IS NOT NULL AND tick IN (SELECT value FROM json_each(?))",
+            f"SELECT DISTINCT {_AS_SENT} FROM (SELECT value AS wanted FROM json_each(?1)) "
+            "CROSS JOIN observations INDEXED BY observations_by_time "
+            "WHERE stream = ?2 AND tick IS NOT NULL AND tick BETWEEN wanted - ?3 AND wanted + ?3",
+            json.dumps(times.ticks.tolist()),
             stream,
-            json.dumps(ticks.tolist()),
+            WIDEST_OFFSET * (times.kind == "date"),
         )
-        return _as_sent(rows) if rows else None
+        return _as_sent(rows)
+
+    def before_any_time(self, record: StreamRecord, count: int) -> Observations | None:
+        """The last of the rows that the stream began with, if those had no times."""
+        first = self._database.rows(
+            "SELECT row FROM observations INDEXED BY observations_by_time "
+            "WHERE stream = ? AND tick IS NOT NULL ORDER BY tick LIMIT 1",
+            record.id,
+        )
+        stop = first[0]["row"] - 1 if first else record.received
+        query = f"SELECT {_AS_SENT} FROM observations WHERE stream = ? AND row > ? AND row <= ? ORDER BY row"
+        return next(_as_sent(self._database.rows(query, record.id, stop - count, stop)), None)
 
     def digest_for(self, stream: int, key: str) -> bytes | None:
         rows = self._database.rows(
@@ -99,10 +130,8 @@ class ObservationLog:
 
     def latest_times(self, record: StreamRecord, count: int) -> dict[int, str]:
         """By step, of those that have one."""
-        rows = self._latest_steps(record, count, "step, tick, time_kind")
-        return {
-            step: Times(np.array([tick], np.int64), kind).labels()[0] for step, tick, kind in rows if kind
-        }
+        rows = self._latest_steps(record, count, "step, tick, time_kind, utc_offset, zone")
+        return {row["step"]: label for row in rows if (label := label_of(row))}
 
     def _latest_steps(self, record: StreamRecord, count: int, columns: str) -> list[sqlite3.Row]:
         query = f"SELECT {columns} FROM observations WHERE stream = ? AND row <= ? AND step IS NOT NULL "
@@ -111,10 +140,24 @@ class ObservationLog:
         ]
 
 
-def _as_sent(rows: Sequence[sqlite3.Row]) -> Observations:
-    ticks, kinds, values, covariates = zip(*rows, strict=True)
-    return Observations(
-        np.array(values, float),
-        Times(np.array(ticks, np.int64), kinds[0]) if kinds[0] else None,
-        np.array([doubles(blob) for blob in covariates], float),
-    )
+def label_of(row: sqlite3.Row) -> str | None:
+    times = _times_of([row])
+    return times.labels()[0] if times else None
+
+
+def _as_sent(rows: Sequence[sqlite3.Row]) -> Iterator[Observations]:
+    """In batches with one kind of time each."""
+    for _, group in groupby(rows, lambda row: (row["time_kind"], row["utc_offset"] is None, row["zone"])):
+        alike = list(group)
+        values, covariates = [row["value"] for row in alike], [doubles(row["covariates"]) for row in alike]
+        yield Observations(np.array(values, float), _times_of(alike), np.array(covariates, float))
+
+
+def _times_of(rows: Sequence[sqlite3.Row]) -> Times | None:
+    if (kind := rows[0]["time_kind"]) is None:
+        return None
+    ticks = np.array([row["tick"] for row in rows], np.int64)
+    if rows[0]["utc_offset"] is None:
+        return Times(ticks, kind)
+    offsets = np.array([row["utc_offset"] for row in rows], np.int64)
+    return Times(ticks + offsets * (kind == "date"), kind, offsets, known_zone(rows[0]["zone"]))

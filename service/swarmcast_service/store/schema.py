@@ -72,4 +72,9 @@ MIGRATIONS = (
     # The tables stay, but specs, generations and snapshots may now be of formats that version 1 cannot read.
     "",
     "",  # likewise, for version 2
+    """
+    -- For a time that came on a local clock. Its tick is then in UTC, even if it is a date.
+    ALTER TABLE observations ADD COLUMN utc_offset INTEGER;
+    ALTER TABLE observations ADD COLUMN zone TEXT;
+    """,
 )

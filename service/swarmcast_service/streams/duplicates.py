@@ -14,6 +14,8 @@ from swarmcast_service.store.observations import DOUBLES, ObservationLog
 from swarmcast_service.store.records import IdempotencyKey
 from swarmcast_service.streams.version import StreamVersion
 
+FEWEST_TO_KNOW, MOST_TRIED = 8, 100  # rows in a run, and places for it
+
 Content = tuple[float | None, ...]  # the value, then the covariates; None equals itself, as NaN does not
 
 
@@ -45,10 +47,14 @@ def new_rows(
         raise ObservationError(0, str(error)) from None
     reached = np.maximum.accumulate(timeline.ticks)
     is_new = np.concatenate([[True], reached[1:] > reached[:-1]])[-len(batch) :]
+    times, known = timeline[-len(batch) :], {}
+    if latest is None or not is_new[0]:
+        untimed = _sent_without_times(log.before_any_time(version.record, len(batch)), batch)
+        known, is_new[:untimed] = dict(_contents(batch[:untimed], times)), False
     if not is_new.all():
-        stored = log.at_times(version.record.id, batch.times.ticks[~is_new])
-        known = {} if stored is None else dict(_contents(stored))
-        for position, (tick, content) in enumerate(_contents(batch)):
+        for stored in log.at_times(version.record.id, times[~is_new]):
+            known |= _contents(stored, times)
+        for position, (tick, content) in enumerate(_contents(batch, times)):
             if is_new[position]:
                 known[tick] = content
             elif known.get(tick) != content:
@@ -56,11 +62,34 @@ def new_rows(
     return np.flatnonzero(is_new)
 
 
-def _contents(observations: Observations) -> Iterator[tuple[int, Content]]:
+def _sent_without_times(stored: Observations | None, batch: Observations) -> int:
+    """How many of the batch's first rows are the last of those stored. A file may have had no times."""
+    if stored is None:
+        return 0
+    old, new = (
+        np.nan_to_num(np.column_stack([own.values, own.covariates]), nan=np.inf) for own in (stored, batch)
+    )
+    for start in np.flatnonzero((old[: max(len(old) - FEWEST_TO_KNOW + 1, 0)] == new[0]).all(axis=1))[
+        :MOST_TRIED
+    ].tolist():
+        # A run of one value may well go on, unless it is all that the stream has.
+        if np.array_equal(old[start:], new[: len(old) - start]) and (
+            not start or (old[start:] != new[0]).any()
+        ):
+            return int(len(old) - start)
+    return 0
+
+
+def _contents(observations: Observations, like: Times) -> Iterator[tuple[int, Content]]:
     assert observations.times is not None
+    ticks = (
+        observations.times.like(like).ticks
+        if len(observations) and like.offsets is not None
+        else observations.times.ticks
+    )
     table = np.column_stack([observations.values, observations.covariates])
     rows = np.where(np.isnan(table), None, table).tolist()  # type: ignore[call-overload]
-    return zip(observations.times.ticks.tolist(), map(tuple, rows), strict=True)
+    return zip(ticks.tolist(), map(tuple, rows), strict=True)
 
 
 def _refusal(

@@ -49,7 +49,7 @@ def test_each_series_is_forecast_as_it_would_be_alone_and_one_that_fails_is_name
 def test_csv_and_parquet_hold_the_same_long_table(cli, shops, command):
     for name in ("out.csv", "out.parquet"):
         cli(f"{command} shops.csv --all-series {SMALL} --out {name}", code=2)
-    text, packed = pd.read_csv("out.csv", float_precision="round_trip"), pd.read_parquet("out.parquet")
+    text, packed = pd.read_csv("out.csv"), pd.read_parquet("out.parquet")
     assert list(packed.columns[:4]) == ["file", "column", "series", "model"]
     assert (set(packed["series"]), set(text["series"])) == ({"north", "=south/2"}, {"north", "'=south/2"})
     pd.testing.assert_frame_equal(text.drop(columns="series"), packed.drop(columns="series"))

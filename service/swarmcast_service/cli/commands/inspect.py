@@ -34,7 +34,7 @@ def inspect(files: Files, reader: ReaderOptions, as_json: Json = False) -> None:
             continue
         summary = _summary(reading)
         if as_json:
-            for notice in reading.notices[1:]:
+            for notice in summary["notices"]:
                 note(notice)
         else:
             say("\n" * bool(entries) + title_of(file, series, reading), bold=True)
@@ -48,13 +48,15 @@ def inspect(files: Files, reader: ReaderOptions, as_json: Json = False) -> None:
 def _summary(reading: "Reading") -> dict[str, Any]:
     import numpy as np
 
-    from swarm.series.calendars import next_times
+    from swarm.series.odd_rows import of_odd_last_row
+    from swarm.series.timetables import times_after
 
     present = np.flatnonzero(~np.isnan(reading.values))
     ends = [
         {"time": reading.time_at(i), "value": float(reading.values[i])} for i in [*present[:1], *present[-1:]]
     ]
-    following = None if reading.times is None else next_times(reading.times, 1)
+    following = None if reading.times is None else times_after(reading.times, 1)
+    remark = None if reading.times is None else of_odd_last_row(reading.times)
     return {
         "column": reading.column,
         "time_column": reading.time_column,
@@ -63,5 +65,5 @@ def _summary(reading: "Reading") -> dict[str, Any]:
         "first": ends[0] if ends else None,
         "last": ends[1] if ends else None,
         "next_time": None if following is None else following.labels()[0],
-        "notices": list(reading.notices[1:]),
+        "notices": [*reading.notices[1:], *filter(None, [remark])],
     }

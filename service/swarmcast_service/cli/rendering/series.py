@@ -19,7 +19,7 @@ def show_reading(reading: Reading, summary: dict[str, Any], covariates: list[str
         return [str(reading.rows[index]), reading.time_at(index) or "", *cells]
 
     say(f"{counted(summary['observations'], 'observation')}, {summary['missing']:,} missing.")
-    say("\n".join(reading.notices))
+    say("\n".join([reading.notices[0], *summary["notices"]]))
     if summary["next_time"]:
         say(f"A forecast would begin at {summary['next_time']}.")
     elif reading.times is not None:
