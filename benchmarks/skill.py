@@ -22,6 +22,7 @@ import swarm
 
 LENGTH, UNSCORED = 3000, 1000
 REFIT_EVERY, WINDOW = 20, 2000
+LAGS = 10
 
 STANDARD = ["sp500", "nasdaq", "wti", "eur-USD", "eur-GBP", "AAPL", "JPM"]
 # The Swiss franc's floor broke in 2015 and the koruna's in 2017; the krone is pegged to this day.
@@ -74,6 +75,13 @@ def garch_log_scores(returns, **form):
     return np.concatenate(scores)
 
 
+def standard_error(terms):
+    """Of the sum of daily terms that may be correlated with their neighbours (Newey and West 1987)."""
+    gaps = terms.to_numpy() - terms.mean()
+    near = sum((1 - lag / (LAGS + 1)) * gaps[lag:] @ gaps[:-lag] for lag in range(1, LAGS + 1))
+    return math.sqrt(gaps @ gaps + 2 * near)
+
+
 def compare(name):
     """Both sides are averaged over the same days: stale prices, which the swarm skips, count for neither."""
     series = prices(name)
@@ -82,15 +90,19 @@ def compare(name):
     seconds = time.perf_counter() - began
     scored = result.to_frame()["log_score"].notna().to_numpy()
     returns = 100 * np.diff(np.log(series.to_numpy()))
-    rivals = {rival: garch_log_scores(returns, **form)[scored].mean() for rival, form in RIVALS.items()}
+    daily = {rival: garch_log_scores(returns, **form)[scored] for rival, form in RIVALS.items()}
+    rivals = {rival: scores.mean() for rival, scores in daily.items()}
     best = max(rivals, key=lambda rival: np.nan_to_num(rivals[rival], nan=-math.inf))
     ours, risk = result.log_score - math.log(100), result.coverage[0]
+    margins = result.to_frame()["log_score"][scored] - math.log(100) - daily[best]
+    margins.index = series.index[UNSCORED + 1 :][scored]
     print(
         f"| {name} | {best} | {rivals[best]:.4f} | {ours:.4f} | {ours - rivals[best]:+.4f} "
+        f"| {standard_error(margins / len(margins)):.4f} "
         f"| {risk['breaches']} | {risk['kupiec_p']:.2f} | {seconds:.0f} |",
         flush=True,
     )
-    return ours - rivals[best], risk["kupiec_p"]
+    return margins / len(margins), risk["kupiec_p"]
 
 
 def main():
@@ -99,13 +111,16 @@ def main():
     parser.add_argument("--others", action="store_true", help="more currencies and stocks, with broken pegs")
     options = parser.parse_args()
     names = options.series or (OTHERS if options.others else STANDARD)
-    print("| Series | Best rival | Its score | Swarmcast | Margin | 1% breaches | Kupiec p | Seconds |")
-    print("|---" * 8 + "|")
-    margins, p_values = np.transpose([compare(name) for name in names])
-    passes = int((p_values >= 0.05).sum())
-    print(f"\nMean margin {margins.mean():+.4f}, worst {margins.min():+.4f}; Kupiec passed on {passes}.")
-    if names == STANDARD and (margins.mean() < 0.007 or margins.min() < -0.002 or passes < 6):
-        sys.exit("The targets are a mean margin of +0.007, none below -0.002, and six passes.")
+    print("| Series | Best rival | Its score | Swarmcast | Margin | Its SE | 1% breaches | Kupiec p | s |")
+    print("|---" * 9 + "|")
+    terms, p_values = zip(*map(compare, names), strict=True)
+    margins, passes = np.array([own.sum() for own in terms]), sum(p >= 0.05 for p in p_values)
+    # Series move together on the days that they share, so their terms are added up by date first.
+    error = standard_error(pd.concat([own - own.mean() for own in terms]).groupby(level=0).sum()) / len(names)
+    print(f"\nMean margin {margins.mean():+.5f} (SE {error:.4f}), worst {margins.min():+.4f}.")
+    print(f"Kupiec passed on {passes}.")
+    if names == STANDARD and (round(margins.mean(), 4) < 0.008 or margins.min() < -0.002 or passes < 6):
+        sys.exit("The targets are a mean margin of +0.008, none below -0.002, and six passes.")
 
 
 if __name__ == "__main__":

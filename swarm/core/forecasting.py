@@ -9,6 +9,7 @@ import numpy as np
 from swarm.core.findings import in_words
 from swarm.core.frozen import FrozenSwarm
 from swarm.core.pooling import Pooled, standard_error
+from swarm.core.proportion import LEVELS, of_proportion
 from swarm.core.warnings import warnings_for
 from swarm.errors import InputError, ModelError, require_whole
 from swarm.filters.protocol import MEAN, MEAN_ERROR, SECOND_MOMENT_ERROR, VARIANCE, Steps
@@ -81,14 +82,15 @@ def make_forecast(
     check_covariates(future, swarm.plan.spec.covariates)
     count = max(paths, min(usual_paths(swarm), MOST_VALUES // horizon))
     series, times = swarm.series, swarm.series.future_times(horizon) if times is None else times
-    projection = project(swarm, series.steps_ahead(future, times), count, with_state)
+    ahead = series.steps_ahead(future, times)
+    projection = project(swarm, ahead, count, with_state)
 
     labels = [None] * horizon if times is None else times.labels()
     with np.errstate(all="ignore"):
         moments = _moments(swarm.mixture.weights, projection)
-        spreads, fan = _spreads(swarm, projection.paths, levels)
+        spreads, fan, widths = _spreads(swarm, projection.paths, levels)
     steps = [{"step": i + 1, "time": labels[i], **moments[i], **spreads[i]} for i in range(horizon)]
-    warnings = warnings_for(swarm)
+    warnings = [*of_proportion(swarm, widths, ahead.trading), *warnings_for(swarm)]
     if not all(step["mc_error"]["second_moment"] <= step["second_moment"] / 2 for step in moments):
         warnings.append(
             "A few extreme paths dominate the mean and sd, which may be infinite. Rely on the quantiles."
@@ -173,14 +175,17 @@ def _pooled_moments(weights: Floats, moments: Floats) -> dict[str, Any]:
     )
 
 
-def _spreads(swarm: FrozenSwarm, paths: Floats, levels: Floats) -> tuple[list[dict[str, Any]], Floats]:
-    """All that comes from the paths, for each step; and the bands of a fan chart."""
+def _spreads(
+    swarm: FrozenSwarm, paths: Floats, levels: Floats
+) -> tuple[list[dict[str, Any]], Floats, Floats]:
+    """All that comes from the paths, for each step; the bands of a fan chart; and the steps' widths."""
     transform, known = swarm.plan.spec.transform, swarm.series.levels[-1:]
     losses = levels[levels < 0.5]
-    steps, fan, total = [], [], np.zeros(paths.shape[2])
+    steps, fan, widths, total = [], [], [], np.zeros(paths.shape[2])
     for index, values in enumerate(paths[0]):
         total += values
         single = np.sort(values)
+        widths.append(np.ptp(single[_ranks(np.array(LEVELS), single)]))
         summed = np.sort(total) if index else single
         shortfalls = [-summed[: rank + 1].mean() for rank in _ranks(losses, summed)]
         step: dict[str, Any] = {
@@ -202,7 +207,7 @@ def _spreads(swarm: FrozenSwarm, paths: Floats, levels: Floats) -> tuple[list[di
             components = zip(swarm.mixture.components()[0], paths[1:, index], strict=True)
             step["state"] = {name: _described(component, levels) for name, component in components}
         steps.append(step)
-    return steps, np.array(fan)
+    return steps, np.array(fan), np.array(widths)
 
 
 def _ranks(levels: Floats, ordered: Floats) -> np.ndarray:

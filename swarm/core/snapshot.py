@@ -21,6 +21,7 @@ from swarm.filters.protocol import NO_TIME, Steps
 from swarm.learning.generation import Generation
 from swarm.learning.task import LearningTask
 from swarm.series.gaps import REMEMBERED
+from swarm.series.tape import Tape
 from swarm.series.times import Times
 from swarm.series.window import RecentSeries
 from swarm.series.zones import known_zone
@@ -34,9 +35,10 @@ FORMAT = "swarmcast-snapshot"
 # The stored fields of each section. Each is an array in the zip, or else a value in the document.
 # A change here needs a migration.
 FIELDS = {
-    "window": "values covariates elapsed ticks offsets",
+    "window": "values covariates elapsed ticks offsets trading",
     "series": "levels times latest dated received steps observed changes last_observed before_window zeros "
     "stale last_stale given_ticks given_offsets given_count absent",
+    "tape": "changes local instants returns count",
     "schedule": "steps changes effective tried_learning",
     "health": "recent learning_error",
 }
@@ -90,9 +92,11 @@ def _from_format_2(old: Document) -> Document:
 
 
 def _from_format_3(old: Document) -> Document:
-    """It knew no local clocks."""
+    """It knew no local clocks, and kept no tape."""
+    length = len(old["window"]["values"])
     return old | {
-        "window": old["window"] | {"offsets": np.zeros(len(old["window"]["values"]), np.int64)},
+        "window": old["window"] | {"offsets": np.zeros(length, np.int64), "trading": np.empty((length, 0))},
+        "tape": vars(Tape()),
         "series": old["series"] | {"given_offsets": np.empty(0, np.int64)},
     }
 
@@ -110,13 +114,21 @@ class Snapshot(NamedTuple):
         with _as_damage():
             own = {section: _section(self.document[section], names) for section, names in FIELDS.items()}
             samples = {int(step): sample for step, sample in self.document.get("state_samples", {}).items()}
-            series = RecentSeries(plan.rules, Steps(**own["window"]), state_samples=samples, **own["series"])
+            series = RecentSeries(
+                plan.rules,
+                Steps(**own["window"]),
+                state_samples=samples,
+                tape=Tape(**own["tape"]),
+                **own["series"],
+            )
             health = Health(tuple(map(RecentScore._make, own["health"].pop("recent"))), **own["health"])
             window, rows = series.window, plan.models[-1].sample_rows.stop
             _require_shape(window.covariates, len(window.values), len(plan.spec.covariates))
             _require_shape(window.elapsed, len(window.values))
             _require_shape(window.ticks, len(window.values), kind=np.int64)
             _require_shape(window.offsets, len(window.values), kind=np.int64)
+            _require_shape(window.trading, len(window.values), 4 * plan.rules.reads_tape)
+            _require_shape(series.tape.changes, *Tape().changes.shape)
             _require_shape(series.given_ticks, min(series.given_count, REMEMBERED), kind=np.int64)
             for sample in samples.values():
                 _require_shape(sample, rows, sample.shape[-1])
@@ -166,7 +178,7 @@ def _require_shape(array: np.ndarray, *shape: int, kind: type = np.float64) -> N
 
 def dump(swarm: FrozenSwarm, *, filters: bool = True) -> bytes:
     """Without `filters`, restoring reruns them over the window. That suits only a swarm just refreshed."""
-    owners, models = vars(swarm) | {"window": swarm.series.window}, []
+    owners, models = vars(swarm) | {"window": swarm.series.window, "tape": swarm.series.tape}, []
     sections = {part: _fields(owners[part], names) for part, names in FIELDS.items()}
     sections["state_samples"] = {str(step): sample for step, sample in swarm.series.state_samples.items()}
     for number, members in enumerate(swarm.mixture):

@@ -10,6 +10,7 @@ from swarm.core.frozen import FrozenSwarm
 from swarm.core.health import REMEMBERED, RecentScore
 from swarm.core.members import Members
 from swarm.core.misfits import of_series
+from swarm.core.quotes import of_quotes
 from swarm.core.schedule import ENOUGH_TO_LEARN
 from swarm.learning.strain import STARVING, spread_of, starvation
 from swarm.numerics.weighted import effective_size
@@ -30,6 +31,7 @@ def warnings_for(swarm: FrozenSwarm) -> list[str]:
             yield from (f"{members.plan.model_name}: " * is_named + text for text in warnings(swarm, members))
 
     found = [
+        *of_quotes(swarm),
         *of_each(_of_starvation),
         *of_each(_of_learning),
         *_of_data(swarm),
@@ -89,9 +91,14 @@ def _of_data(swarm: FrozenSwarm) -> Iterator[str]:
     elif series.rules.zero_run == 0 and series.stale:
         yield f"{series.stale} exact zero(s), which {plan.model_name} cannot produce, counted as missing."
     elif series.stale and series.last_stale > series.steps - REMEMBERED:
+        rule = (
+            "Unchanged prices beyond what the tick explains"
+            if series.rules.reads_tape
+            else f"After {series.rules.zero_run} unchanged prices in a row, further ones"
+        )
         yield (
             f"The prices look stale: they did not change for a while, up to observation {series.last_stale}. "
-            f"After {series.rules.zero_run} unchanged prices in a row, further ones count as missing."
+            f"{rule} count as missing."
         )
 
 

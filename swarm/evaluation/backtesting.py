@@ -10,6 +10,7 @@ import numpy as np
 from swarm.core.feeding import feed
 from swarm.core.forecasting import LONGEST_HORIZON, project, usual_paths
 from swarm.core.frozen import FrozenSwarm
+from swarm.core.proportion import of_proportion
 from swarm.core.scoring import DRAWS
 from swarm.core.warnings import warnings_for
 from swarm.engines.choice import EngineName, start_engine
@@ -83,7 +84,7 @@ def backtest_plan(
         if horizon > 1 and len(piece):
             paths = project(
                 swarm,
-                piece.steps._replace(values=np.full(len(piece), np.nan)),
+                swarm.series.unseen(piece.steps),
                 min(DRAWS // 2, usual_paths(swarm)),
             ).paths[0]
             deciles.append(np.quantile(paths, DECILES, axis=1, method="inverted_cdf").T)
@@ -103,7 +104,11 @@ def backtest_plan(
         plan.model_name,
         start,
         **summary,
-        warnings=[*_of_hindsight(swarm, start), *warnings_for(swarm)],
+        warnings=[
+            *of_proportion(swarm, np.ptp(usual[-1:], axis=1), whole.steps.trading[-1:]),
+            *_of_hindsight(swarm, start),
+            *warnings_for(swarm),
+        ],
         _scores=scores._replace(quantiles=usual),
         _times=swarm.series.times_of(whole.steps.part(start)),
     )

@@ -19,7 +19,8 @@ from swarm.engines.choice import EngineName, start_engine
 from swarm.engines.protocol import Engine
 from swarm.errors import InputError, ObservationError, require_whole
 from swarm.evaluation.spreading import Task, side_by_side
-from swarm.io.long_frames import LongFrame
+from swarm.io.long_frames import series_of
+from swarm.io.reader import Reading
 from swarm.learning.task import Progress
 from swarm.numerics.arrays import Floats
 from swarm.results.forecast import Forecast
@@ -53,9 +54,11 @@ def forecast_all(
     plan = Plan.of(parse_spec(spec))
     require_whole("horizon", horizon, 1, LONGEST_HORIZON)
     work = partial(forecast_plan, horizon=horizon, quantiles=checked_levels(quantiles).tolist())
-    found = dict(LongFrame.of(table, id_column, time_column, column, plan.spec.covariates).series())
+    found = dict(series_of(table, id_column, time_column, column, plan.spec.covariates))
     errors = {name: str(own) for name, own in found.items() if isinstance(own, InputError)}
-    tasks = {name: Task(work, plan, own) for name, own in found.items() if isinstance(own, Observations)}
+    tasks = {
+        name: Task(work, plan, own.observations) for name, own in found.items() if isinstance(own, Reading)
+    }
     names, frames, warned = list(tasks), dict[int, pd.DataFrame](), dict[Hashable, str]()
     with closing(start_engine(engine, workers, ray_address)) as started:
         finished = side_by_side(list(tasks.values()), started)

@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from typing import Literal, TypeAlias, cast, get_args
 
 from swarm.compiler.linearity import Obstacle, Structure
+from swarm.compiler.tracing import TracedModel
 from swarm.errors import ModelError
 from swarm.filters.exact import ExactFactory
 from swarm.filters.particle.filters import ParticleFactory
+from swarm.filters.particle.market import MarketFactory
 from swarm.filters.particle.methods import ParticleMethod
-from swarm.filters.particle.program import write_marginal_program, write_program
+from swarm.filters.particle.program import Program, write_marginal_program, write_program
 from swarm.filters.particle.resampling import Scheme
+from swarm.models.builtin.market import RoundedReturns
 
 Method: TypeAlias = Literal["auto", "kalman", "rao-blackwell", "recursion", ParticleMethod]
 EXACT: tuple[Method, ...] = ("kalman", "recursion")
@@ -73,3 +77,12 @@ def make_factory(
     return (ExactFactory if method in EXACT else ParticleFactory)(
         program, resampling, resample_below, matches
     )
+
+
+def for_market(plain: ParticleFactory) -> MarketFactory:
+    return MarketFactory(**vars(plain), rounded=_rounded_program())
+
+
+@cache
+def _rounded_program() -> Program:
+    return write_program(TracedModel(RoundedReturns, ["below", "above"]))

@@ -22,6 +22,11 @@ MEAN_ERROR, SECOND_MOMENT_ERROR = 2, 3
 # steps that left it only a few effective particles, in which older ones fade.
 NOISE, STARVED = range(2)
 
+# The columns of a step's trading: its risk beside a usual step's; the price before it; the tick, if that is
+# coarse, and else 0; and the return, if that was set aside as a likely split, and else 0.
+SCALE, PRICE, TICK, JUMP = range(4)
+JOLTING = 4.3  # a larger jump is one of the unit, as from pounds to pence
+
 DRAWS_IN_A_GROUP = 8  # draws from a prediction are asked for in whole groups
 INDEPENDENT_RUNS = 8  # relatives lie side by side in a sample, so runs of neighbours are roughly independent
 STEPS_AT_ONCE = 1024
@@ -39,16 +44,14 @@ class Steps(NamedTuple):
     elapsed: Floats  # the time since the step before
     ticks: Integers  # on the series' own clock, or NO_TIME
     offsets: Integers  # how far that clock is ahead of UTC, or 0
+    trading: Floats  # steps × 4 if the model reads the prices' tape, and otherwise steps × 0
 
     @classmethod
     def evenly(cls, values: Floats, covariates: Floats | None = None) -> Self:
-        covariates = np.empty((len(values), 0)) if covariates is None else covariates
+        count, nothing = len(values), np.empty((len(values), 0))
+        covariates = nothing if covariates is None else covariates
         return cls(
-            values,
-            covariates,
-            np.ones(len(values)),
-            np.full(len(values), NO_TIME),
-            np.zeros(len(values), np.int64),
+            values, covariates, np.ones(count), np.full(count, NO_TIME), np.zeros(count, np.int64), nothing
         )
 
     @classmethod

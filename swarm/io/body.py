@@ -111,7 +111,7 @@ def find_body(grid: Grid, shape: Shape, start: int, header: Row | None) -> list[
             break
         if (
             body
-            and (grid.follows_gap(i) or is_comment(rows[i - 1]))
+            and (grid.follows_gap(i) or is_comment(rows[i - 1]) or len(row) > len(rows[i - 1]))
             and shape.is_header(row)
             and all(row[1:2])
         ):

@@ -87,7 +87,12 @@ def _samples_of(node: object) -> list[Any] | None:
     is_sound = isinstance(samples, list) and all(
         isinstance(pair, list) and len(pair) == 2 for pair in samples
     )
-    return list(samples) if is_sound else None
+    # A ratio is infinite where nothing was counted below it.
+    return (
+        [[time, None if value in ("+Inf", "-Inf") else value] for time, value in samples]
+        if is_sound
+        else None
+    )
 
 
 def _series_name(metric: dict[str, Any]) -> str:

@@ -41,7 +41,7 @@ _JUDGED_BYTES = 20_000
 # Western text has an accented letter or two within a word, and symbols that stand beside numbers or units.
 _WESTERN = re.compile(
     r"(?<=[A-Za-z])[À-ÿŠšŽžŒœ]{1,2}|[À-ÿŠšŽžŒœ]{1,2}(?=[A-Za-z])|\b[àÀéÉèØø]\b|(?<=m)[²³](?![a-z])"
-    r"|(?<![^\x00-\x7f\xa0])[€£¥°ºªµ²³©®™±§·×‰«»\xa0\u2013\u2014\u2018-\u201e…](?![^\x00-\x7f\xa0€£])"
+    r"|(?<![^\x00-\x7f\xa0])[€£¥¢°ºªµ²³©®±§·×‰«»\xa0\u2013\u2014\u2018-\u201e…](?![^\x00-\x7f\xa0€£])"
 )
 UNKNOWN_CODE_PAGE = (
     f"The text is not UTF-8, and its code page could not be told. Set {option('encoding')}: "

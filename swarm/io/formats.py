@@ -43,12 +43,12 @@ def read_frame(content: bytes, options: ReadOptions, most_cells: int = MAX_CELLS
             frame = _first_or_wanted(find_tables(split_text(text, options.decimal)), wanted)
     if doubt == UNKNOWN_CODE_PAGE:
         frame = _without_garbled_text(frame)
-    return replace(frame, notices=frame.notices + [doubt] * bool(doubt), doubt=doubt)
+    return replace(frame, notices=frame.notices + [doubt] * bool(doubt), doubt=doubt or frame.doubt)
 
 
 @contextmanager
 def doubting(doubt: str) -> Iterator[None]:
-    """A wrong guess at the encoding may be the cause of any refusal, and must not show in its message."""
+    """A wrong guess may be the cause of any refusal. One at the encoding must not show in the message."""
     try:
         yield
     except InputError as error:
@@ -87,7 +87,7 @@ def _first_or_wanted(found: dict[str, Frame], wanted: str | None, prefix: str = 
     tables = {prefix + name: frame for name, frame in found.items()}
     name, *_ = matching(wanted or "", list(tables)) or tables
     if len(tables) > 1 and name.casefold() != (wanted or "").casefold():
-        _note_choice(tables, name, [other for other in tables if other != name])
+        return _chosen(tables, name, [other for other in tables if other != name])
     return tables[name]
 
 
@@ -100,10 +100,9 @@ def _choose_table(tables: dict[str, Frame], wanted: str | None) -> Frame:
     best, *others = rivals
     if others and dated != [best] and len(tables[best]) < _DWARFS * len(tables[others[0]]):
         raise InputError(f"the file has several tables: {listed(rivals)}. Choose one with {option('sheet')}.")
-    if others:
-        _note_choice(tables, best, others)
-    return tables[best]
+    return _chosen(tables, best, others) if others else tables[best]
 
 
-def _note_choice(tables: dict[str, Frame], name: str, others: list[str]) -> None:
-    tables[name].notices.append(f"Read {name!r} and not {listed(others)}; see {option('sheet')}.")
+def _chosen(tables: dict[str, Frame], name: str, others: list[str]) -> Frame:
+    notice = f"Read {name!r} and not {listed(others)}; see {option('sheet')}."
+    return replace(tables[name], notices=[*tables[name].notices, notice], doubt=notice)

@@ -63,7 +63,7 @@ class Frame:
     notices: list[str] = field(default_factory=list)
     separator: str | None = None
     doubt: str = ""
-    """Of its encoding, if that was guessed."""
+    """What was guessed of its encoding, or of which table is meant. Every refusal repeats it."""
 
     @classmethod
     def of(cls, names: Sequence[str], cells: Sequence[Sequence[str]], rows: Sequence[int]) -> "Frame":

@@ -61,7 +61,8 @@ def _even_out(body: Grid, labels: list[str]) -> tuple[list[Row], list[str]]:
     last_named = max((i for i, label in enumerate(labels) if label), default=width - 1)
     notices: list[str] = []
     for row, number in zip(body.rows, body.numbers, strict=True):
-        if any(row[width:]):
+        is_remark = body.separator == " " and all(cell.isalpha() for cell in row[width:])
+        if any(row[width:]) and not is_remark:
             raise InputError(
                 f"row {number} has {len(row)} cells where the table has {width}: {quoted_row(row)}. "
                 "A number or a text with the separator in it needs quotation marks."

@@ -1,129 +1,70 @@
-"""The series of a long table that is a frame of pandas or polars."""
+"""The series of a long table that is a frame of pandas or polars. It is read as a file of it would be."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from swarm.errors import InputError, ObservationError, suggestion
+from swarm.errors import InputError
 from swarm.io import names
-from swarm.io.options import listed
-from swarm.io.spellings import is_date
-from swarm.series.frames import TIME_KINDS, without_polars
-from swarm.series.ids import Label, find_ids
-from swarm.series.observations import Observations
+from swarm.io.frame_cells import cells_of, columns_of, name_of
+from swarm.io.grid import Frame
+from swarm.io.id_columns import JOINED_COLUMNS
+from swarm.io.options import ReadOptions, listed
+from swarm.io.reader import Reading, Table
+from swarm.series.frames import without_polars
 
-_NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
 
-
-class LongFrame(NamedTuple):
-    frame: pd.DataFrame
-    ids: list[Hashable]
-    time: Hashable | None
-    values: Hashable
-    covariates: list[str]
-
-    @classmethod
-    def of(
-        cls, table: Any, ids: Any, time: Hashable | None, values: Hashable | None, covariates: Sequence[str]
-    ) -> "LongFrame":
-        """The columns that are None are worked out."""
-        frame = _with_index_as_columns(without_polars(table))
-        ids = [] if ids is None else list(ids) if isinstance(ids, list) else [ids]
-        given = [name for name in (*ids, time, values, *covariates) if name is not None]
-        for name in (name for name in given if name not in frame):
-            raise InputError(f"The table has no column {name!r}. {suggestion(str(name), map(str, frame))}")
-        kinds = {name: pd.api.types.infer_dtype(frame[name]) for name in frame if name not in given}
-        time = _time_among(frame, kinds) if time is None else time
-        kinds.pop(time, None)
-        values = _values_among(kinds) if values is None else values
-        kinds.pop(values, None)
-        return cls(frame, ids or _ids_among(frame, kinds, time, values), time, values, list(covariates))
-
-    def series(self) -> Iterator[tuple[Hashable, Observations | InputError]]:
-        """In the order in which they first appear, each with its oldest row first."""
-        by: Any = self.ids[0] if len(self.ids) == 1 else self.ids
-        for name, rows in self.frame.groupby(by, sort=False, dropna=False):
-            try:
-                if rows[self.ids].isna().any(axis=None):
-                    raise InputError(f"{len(rows):,} row(s) have no {by!r}.")
-                yield name, self._observations(rows)
-            except InputError as error:
-                yield name, error
-
-    def _observations(self, rows: pd.DataFrame) -> Observations:
-        times = None if self.time is None else pd.Index(rows[self.time])
-        values = rows[self.values].reset_index(drop=True)
+def series_of(
+    table: Any, ids: Any, time: Hashable | None, values: Hashable | None, covariates: Sequence[str]
+) -> Iterator[tuple[Hashable, Reading | InputError]]:
+    """Each by its id, in the type that the table has it. The columns that are None are worked out."""
+    own_names, columns = zip(*columns_of(_as_frame(without_polars(table))), strict=True)
+    texts = [["" if cell is None else str(cell) for cell in cells_of(column)] for column in columns]
+    frame = Frame.of(own_names, texts, range(1, len(texts[0]) + 1))
+    typed = {column.name: own for column, own in zip(frame.columns, columns, strict=True)}
+    id_column = (
+        None if ids is None else JOINED_COLUMNS.join(map(name_of, ids if isinstance(ids, list) else [ids]))
+    )
+    reader = Table(
+        frame, ReadOptions(None if time is None else name_of(time), decimal=".", id_column=id_column)
+    )
+    column = _values_among(reader, covariates) if values is None else name_of(values)
+    if not (id_columns := reader.id_columns(column, covariates)):
+        raise InputError("No column seems to name the table's series. Give it as id_column.")
+    own_ids = dict(zip(texts[list(typed).index(id_columns[0])], typed[id_columns[0]].tolist(), strict=True))
+    for series in reader.series_names(column, covariates):
+        name = own_ids.get(series, series) if len(id_columns) == 1 and series else series
         try:
-            data = Observations.of(values, times, rows[self.covariates], self.covariates)
-        except ObservationError as error:
-            raise InputError(f"at the index {rows.index[error.position]}: {error.problem}") from None
-        return data if data.times is None else data[np.argsort(data.times.ticks, kind="stable")]
+            yield name, _as_typed(reader.read(column, covariates, series), typed)
+        except InputError as error:
+            yield name, error
 
 
-def _with_index_as_columns(table: Any) -> pd.DataFrame:
+def _as_frame(table: Any) -> pd.DataFrame:
     if isinstance(table, pd.Series):
         table = table.to_frame("y" if table.name is None else table.name)
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"Expected a DataFrame, but got a {type(table).__name__}.")
-    if table.empty or table.columns.has_duplicates or table.columns.nlevels > 1:
-        raise InputError("The table needs rows, and one name of its own for each column.")
-    index = table.index
-    is_row_numbers = index.nlevels == 1 and index.name is None and index.inferred_type == "integer"
-    levels = [] if is_row_numbers else [k for k, name in enumerate(index.names) if name not in table]
-    return table.reset_index(levels) if levels else table
+    if table.empty:
+        raise InputError("The table is empty.")
+    return table
 
 
-def _time_among(frame: pd.DataFrame, kinds: dict[Hashable, str]) -> Hashable | None:
-    dated = [
-        name
-        for name, kind in kinds.items()
-        if kind in TIME_KINDS or (kind == "string" and is_date(str(frame[name].iloc[0])))
-    ]
-    named = [
-        name for name in kinds if names.key(str(name)) in names.TIME | names.MAYBE_TIME - {"data", "index"}
-    ]
-    counted = ["level_1"] * (kinds.get("level_1") == "integer")  # of an index whose levels have no names
-    found = [name for name in dated if name in named] or dated or named or list[Hashable](counted)
-    if len(found) > 1:
-        raise InputError(f"The times could be in {listed(list(map(str, found)))}. Choose with time_column.")
-    return found[0] if found else None
+def _values_among(reader: Table, covariates: Sequence[str]) -> str | None:
+    """No notice says which column was taken, so there must be no doubt of it."""
+    numeric = [name for name in reader.value_columns if name not in covariates]
+    for usual in (names.TARGET, names.CLOSE | {"value"}):
+        numeric = [name for name in numeric if names.key(name) in usual] or numeric
+    if len(numeric) > 1:
+        raise InputError(f"The values could be in {listed(numeric)}. Choose with column.")
+    return numeric[0] if numeric else None
 
 
-def _values_among(kinds: dict[Hashable, str]) -> Hashable:
-    usual = names.VALUE | names.CLOSE | {"y", "target"}
-    numeric = [name for name, kind in kinds.items() if kind in _NUMBER_KINDS and name != "level_0"]
-    found = [name for name in kinds if names.key(str(name)) in usual] or [
-        name for name in numeric if not names.names_an_id(str(name))
-    ]
-    if len(kinds) == len(found) == 2 and [kinds[name] for name in found].count("integer") == 1:
-        found = [name for name in found if kinds[name] != "integer"]  # The other has to be the id.
-    if len(found) != 1:
-        raise InputError(
-            f"The values could be in {listed(list(map(str, found or kinds)))}. Choose with column."
-        )
-    return found[0]
-
-
-def _ids_among(
-    frame: pd.DataFrame, kinds: dict[Hashable, str], time: Hashable | None, values: Hashable
-) -> list[Hashable]:
-    possible = [name for name, kind in kinds.items() if kind not in ("floating", "boolean", *TIME_KINDS)]
-    if len(possible) > 1:
-        labels = [
-            Label(
-                pd.factorize(frame[name], use_na_sentinel=False)[0],
-                names.names_an_id(str(name)),
-                kinds[name] != "integer",
-            )
-            for name in possible
-        ]
-        ticks = None if time is None else pd.factorize(frame[time], sort=True)[0]
-        found = find_ids(
-            labels, ticks, pd.to_numeric(frame[values], errors="coerce").to_numpy(float, na_value=np.nan)
-        )
-        possible = [possible[k] for k in found.columns]
-    if not possible:
-        raise InputError("No column seems to name the table's series. Give it as id_column.")
-    return possible
+def _as_typed(reading: Reading, typed: dict[str, Any]) -> Reading:
+    """In a frame, -999 is a number like any other."""
+    if (column := typed.get(reading.column)) is None or column.dtype.kind not in "fi":
+        return reading
+    return replace(reading, values=column.iloc[reading.rows - 1].to_numpy(float, na_value=np.nan))

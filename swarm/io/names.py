@@ -33,11 +33,13 @@ def _vocabulary(text: str) -> frozenset[str]:
 DATE = _vocabulary(
     "date dates datum fecha tarih dato datetime observationdate tradedate дата 日期 日付 날짜 일자"
 )
-TIME = DATE | _vocabulary("t time timestamp timeperiod opentime unix unixtime epoch ts ds zeit year jahr")
+TIME = DATE | _vocabulary(
+    "t time timestamp timeperiod timeidx opentime unix unixtime epoch ts ds zeit year yyyy jahr"
+)
 # These also name values (a price index, a day's sales), so the cells have to bear them out.
 MAYBE_TIME = _vocabulary("data index period periode day week month quarter step yr année año anno ano rok")
 ROW_LABEL = _vocabulary("rownames unnamed index id row no nr n obs")
-YEAR = _vocabulary("year yr jahr année año anno ano rok")
+YEAR = _vocabulary("year yyyy yr jahr année año anno ano rok")
 MONTH = _vocabulary("month mo mon monat mois mes mese")
 QUARTER = _vocabulary("quarter qtr quartal trimestre")
 DAY = _vocabulary("day dy tag jour día giorno")
@@ -61,8 +63,10 @@ SUMMARY = _vocabulary(  # The labels of rows that sum a table up.
 )
 ID = _vocabulary(  # What the column that tells series apart is usually called, if not "... id".
     "id uniqueid series seriesname ticker tic symbol isin permno instrument entity item sku product store "
-    "shop sensor device station site host instance metric variable country region"
+    "shop branch sensor device station site host instance metric variable country region"
 )
+_KINDS_OF_ID = _vocabulary("name code no nr nbr num number key")
+TARGET = _vocabulary("y target")
 _PROSE = _vocabulary(
     "the this these is are was were be for from each every with by and that which see source"
 )
@@ -87,12 +91,13 @@ def is_prose(cells: Sequence[str]) -> bool:
 
 
 def names_an_id(name: str) -> bool:
-    found = words(name)
-    return (
-        key(name) in ID
-        or found[-1:] == ["id"]
-        or (len(found) == 2 and found[0] in ID and found[1] in ("name", "code", "nbr"))
-    )
+    *first, last = words(name) or [""]
+    return key(name) in ID or last == "id" or ("".join(first) in ID and last in _KINDS_OF_ID)
+
+
+def names_only_an_id(name: str) -> bool:
+    """A ticker or a contract can change within one series, but an id cannot."""
+    return words(name)[-1:] == ["id"] or key(name) in ("uniqueid", "series", "seriesname")
 
 
 def names_a_time(name: str) -> bool:

@@ -18,7 +18,7 @@ _MISSING = re.compile(
     r"|unavailable|unknown|undefined|offline|not available",
     re.IGNORECASE,
 )
-_MISSING_CODES = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
+_MISSING_CODES = (-99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 
 _CURRENCY = (
     r"(?:US|[RACS]|AU|CA|HK|NZ)?[$€£¥₹₽₩₺₪₿]|zł|Kč|kr\.?|Fr\.|Ft|Rs\.?"
@@ -28,7 +28,7 @@ _NUMBER = re.compile(
     rf"""(?:(?P<bound>[<>]=?|[≤≥])\ ?)?
     (?P<open>\()? (?P<sign>[+-])? \ ? (?:(?P<prefix>{_CURRENCY})\ ?)? (?P<inner>[(+-])?
     (?P<digits>[.,]?[0-9][0-9.,'\ ]{{0,400}}?) (?:[eE](?P<exponent>[+-]?[0-9]{{1,4}}))? (?P<scale>[kKMB])?
-    (?:\ ?(?P<suffix>%|{_CURRENCY}))? (?P<close>[)-])? (?P<flag>\ [bdep]{{1,3}})?""",
+    (?:\ ?(?P<suffix>%|{_CURRENCY}))? (?P<close>[)-])? (?P<flag>\ [bdep]{{1,3}}|[*\#])?""",
     re.VERBOSE,
 )
 _TYPOGRAPHY = str.maketrans("−\u2013\u00a0\u202f\u2009\u2019", "--   '")
@@ -153,7 +153,7 @@ def parse_numbers(column: Column, mark: str) -> tuple[NDArray[np.float64], list[
     if "%" in first_with_unit:
         notices.append(f"The percentages in {quoted(column.name)} were read as fractions: 2.5% is 0.025.")
     if flagged:
-        notices.append(f"Letters after numbers in {quoted(column.name)} were taken as status flags.")
+        notices.append(f"Marks after numbers in {quoted(column.name)} were taken as status flags.")
     return values, notices
 
 

@@ -13,8 +13,7 @@ from swarm.io import names
 from swarm.io.encodings import UNKNOWN_CODE_PAGE
 from swarm.io.formats import doubting, read_frame
 from swarm.io.grid import MAX_CELLS, Column, Frame
-from swarm.io.id_columns import JOINED_COLUMNS, could_be_id, find_id_columns, rows_by_series
-from swarm.io.numbers import rough_numbers
+from swarm.io.id_columns import JOINED_COLUMNS, Ids, find_ids, rows_by_series
 from swarm.io.options import ReadOptions, choose, listed, matching, option
 from swarm.io.ordering import shared_times
 from swarm.io.rows import Reading as Reading
@@ -44,7 +43,11 @@ class Table:
     @property
     def value_columns(self) -> list[str]:
         """The columns of numbers, other than times, ids and row numbers."""
-        return [column.name for column in self._candidates if holds_numbers(column)]
+        columns = self._candidates if self._ids.is_certain else self._rows.candidates
+        return [column.name for column in columns if holds_numbers(column)]
+
+    def id_columns(self, column: str | None = None, covariates: Sequence[str] = ()) -> list[str]:
+        return [own.name for own in self._for(column, covariates)._ids.columns]
 
     def series_names(self, column: str | None = None, covariates: Sequence[str] = ()) -> list[str]:
         """Of a long table, and otherwise none."""
@@ -72,7 +75,7 @@ class Table:
         if is_whole and not covariates and self._options.time_column != "none" and self._by_month:
             return self._by_month
         asked = {name for own in (column, *covariates) if own for name in matching(own, all_names)}
-        if self._options.id_column or not any(own.name in asked for own in self._ids[0]):
+        if self._options.id_column or not any(own.name in asked for own in self._ids.columns):
             return self
         numbers = tuple(own for own in self._rows.frame.columns if own.name in asked)
         if numbers not in self._without_ids:
@@ -89,15 +92,18 @@ class Table:
         if column is None:
             taken = [self._rows.column(name, "covariate") for name in covariates]
             times = {part.name for part in rows.time_parts}
-            chosen, own = choose_values(
-                [c for c in self._candidates if c not in taken and c.name not in times]
-            )
+            columns = [c for c in self._candidates if c not in taken and c.name not in times]
+            # In a long table, whatever stands beside y is a covariate.
+            targets = [c for c in columns if self._ids.columns and names.key(c.name) in names.TARGET]
+            chosen, own = choose_values(targets or columns)
             column, notices = chosen.name, notices + own
         return rows.read(column, covariates, notices)
 
     def _rows_of(self, series: str | None) -> tuple[Rows, list[str]]:
         columns, is_certain = self._ids
         name = JOINED_COLUMNS.join(column.name for column in columns)
+        if series == "" and "" in self._series:
+            raise columns[0].error(self._series[""][0], "is where the name of a series belongs")
         if series is not None:
             if not columns:
                 raise InputError(
@@ -121,42 +127,29 @@ class Table:
 
     @cached_property
     def _series(self) -> dict[str, list[int]]:
-        rows = rows_by_series(self._ids[0])
+        rows = rows_by_series(self._ids.columns)
         if self._doubt == UNKNOWN_CODE_PAGE and len(rows) > 1 and not all(map(str.isascii, rows)):
             raise InputError(UNKNOWN_CODE_PAGE)
         return rows
 
     @cached_property
     def _candidates(self) -> list[Column]:
-        return [column for column in self._rows.candidates if column not in self._ids[0]]
+        return [column for column in self._rows.candidates if column not in self._ids.columns]
 
     @cached_property
-    def _ids(self) -> tuple[list[Column], bool]:
+    def _ids(self) -> Ids:
         rows, name = self._rows, self._options.id_column
         if name is not None:
             if matching(name, [column.name for column in rows.frame.columns]):
-                return [rows.column(name, "id_column")], True
+                return Ids((rows.column(name, "id_column"),))
             parts = [] if name.lower() == "none" else name.split(JOINED_COLUMNS)
-            return [rows.column(part, "id_column") for part in parts], True
-        numeric = [c for c in rows.candidates if holds_numbers(c) and not names.names_an_id(c.name)]
-        # Ids come before values, and are never fractions.
-        numeric = [column for column in numeric if not could_be_id(column)] or numeric
-        if not numeric or len(rows.candidates) < 2:
-            return [], True
-        values = next(
-            (c for c in numeric if names.key(c.name) in names.VALUE | names.CLOSE | {"y"}), numeric[-1]
-        )
-        others = [
-            column
-            for column in rows.candidates
-            if column not in (values, *self._not_ids) and could_be_id(column)
-        ]
-        if not others:
-            return [], True
-        times = rows.times_if_sound
-        if times is None and rows.time_parts:  # A bad cell is to cost only its own series.
-            times = Times(pd.factorize(np.array(combine(rows.time_parts).cells, object))[0], "number")
-        return find_id_columns(others, None if times is None else times.ticks, rough_numbers(values))
+            return Ids(tuple(rows.column(part, "id_column") for part in parts))
+        if len(columns := [column for column in rows.candidates if column not in self._not_ids]) < 2:
+            return Ids()
+        ticks = None if (times := rows.times_if_sound) is None else times.ticks
+        if ticks is None and rows.time_parts:  # A bad cell is to cost only its own series.
+            ticks = pd.factorize(np.array(combine(rows.time_parts).cells, object))[0]
+        return find_ids(columns, ticks)
 
 
 def open_table(source: Source, options: ReadOptions = _NO_OPTIONS, most_cells: int = MAX_CELLS) -> Table:

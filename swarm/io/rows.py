@@ -13,6 +13,7 @@ from swarm.io.numbers import decimal_shown_by, find_decimal, parse_numbers
 from swarm.io.options import ReadOptions, choose, matching, quoted
 from swarm.io.ordering import order_rows
 from swarm.io.time_columns import find_time_columns, is_row_label, read_times, restates_time
+from swarm.series.observations import Observations
 from swarm.series.times import Times
 
 
@@ -31,6 +32,10 @@ class Reading:
     """Each value's row in the file, counted from 1."""
     notices: tuple[str, ...]
     """The first says which columns were taken; the rest, what was assumed, skipped or rearranged."""
+
+    @property
+    def observations(self) -> Observations:
+        return Observations(self.values, self.times, self.covariates)
 
     def time_at(self, index: int) -> str | None:
         return None if self.times is None else self.times[index : index + 1].labels()[0]

@@ -6,8 +6,9 @@ from itertools import pairwise
 
 from swarm.errors import InputError
 from swarm.io.body import is_comment
-from swarm.io.grid import Frame, Grid, Row, sample
+from swarm.io.grid import Column, Frame, Grid, Row, sample
 from swarm.io.layout import find_table
+from swarm.io.names import names_an_id
 from swarm.io.numbers import is_missing, is_number
 from swarm.io.spellings import is_date, parse_date
 from swarm.io.time_columns import combine, find_time_columns
@@ -37,11 +38,16 @@ def find_tables(grid: Grid) -> dict[str, Frame]:
 
 
 def _later_starts(grid: Grid) -> list[int]:
-    """After a row of data and a blank line or a comment come any titles, and then another header."""
+    """After a row of data and a gap, a comment or a change of width come any titles, and a new header."""
     rows, starts = grid.rows, []
     header = next((row for row in rows if _is_names(row)), None)
     breaks = (
-        i for i in range(1, len(rows)) if grid.follows_gap(i) or not any(rows[i]) or rows[i][0][:1] == "#"
+        i
+        for i in range(1, len(rows))
+        if grid.follows_gap(i)
+        or len(rows[i]) != len(rows[i - 1])
+        or not any(rows[i])
+        or rows[i][0][:1] == "#"
     )
     for i in (i for i in breaks if _has_values(rows[i - 1]) and not _has_values(rows[i])):
         above = []
@@ -77,9 +83,18 @@ def _by_period(frame: Frame) -> dict[str, Frame]:
             rows = {
                 period: [i for i, cell in enumerate(cells) if periods[cell] == period] for period in found
             }
-            if len(rows[found[0]]) > 1:
+            if len(rows[found[0]]) > 1 and not _has_a_series_for_each(frame, parts, list(rows.values())):
                 return {_PERIODS[period]: frame.keep(own) for period, own in rows.items()}
     return {"table 1": frame}
+
+
+def _has_a_series_for_each(frame: Frame, times: list[Column], rows: list[list[int]]) -> bool:
+    """In a long table, each series may have a period of its own."""
+    for column in (column for column in frame.columns if column not in times and names_an_id(column.name)):
+        own = [{column.cells[i] for i in some} for some in rows]
+        if sum(map(len, own)) == len(set().union(*own)) < len(frame):
+            return True
+    return False
 
 
 def _period_of(cell: str) -> int | None:

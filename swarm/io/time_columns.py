@@ -30,7 +30,7 @@ def find_time_columns(columns: Sequence[Column], chosen: Column | None = None) -
         return []
     others = [column for column in columns if column is not main]
     if names.key(main.name) in names.YEAR and not is_date(main.cells[0]):
-        return [main, *_parts_of_year(others)]
+        return [main, *_parts_of_year(others, {"mm", "dd"} if names.key(main.name) == "yyyy" else set())]
     if ":" not in main.cells[0] and (_holds_dates(main) or is_compact(list(sample(main.cells)))):
         return [main, *[column for column in others if _holds_clocks(column)][:1]]
     return [main]
@@ -153,11 +153,11 @@ def _unnamed_date(columns: Sequence[Column]) -> list[Column]:
     return []
 
 
-def _parts_of_year(columns: Sequence[Column]) -> list[Column]:
+def _parts_of_year(columns: Sequence[Column], short: set[str]) -> list[Column]:
     def named(vocabulary: frozenset[str]) -> list[Column]:
         return [column for column in columns if names.key(column.name) in vocabulary][:1]
 
-    month, day = named(names.MONTH), named(names.DAY)
+    month, day = named(names.MONTH | short & {"mm"}), named(names.DAY | short & {"dd"})
     if not month:
         coded = [column for column in columns if all(map(_PERIOD_CODE.fullmatch, sample(column.cells)))]
         return named(names.QUARTER) or coded[:1]
@@ -169,7 +169,9 @@ def combine(parts: Sequence[Column]) -> Column:
         return parts[0]
     if names.key(parts[1].name) in names.QUARTER:
         template = "{} {}" if parts[1].cells[0][:1].isalpha() else "{} Q{}"
-    elif names.key(parts[1].name) in names.MONTH or (parts[1].is_unnamed and len(parts[1].cells[0]) <= 2):
+    elif names.key(parts[1].name) in names.MONTH | {"mm"} or (
+        parts[1].is_unnamed and len(parts[1].cells[0]) <= 2
+    ):
         template = ("{}-{}", "{}-{}-{}", "{}-{}-{} {}:00")[len(parts) - 2]
     else:
         template = "{} {}"

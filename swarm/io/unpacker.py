@@ -1,6 +1,6 @@
 """A program that turns a workbook or a Parquet file into JSON, with a limit on its own memory.
 
-It imports nothing of Swarmcast, so that it starts quickly. `binary.py` runs it.
+It imports only what the file needs, so that it starts quickly. `binary.py` runs it.
 """
 
 import io
@@ -62,34 +62,16 @@ def table_of(content: bytes, most_cells: int) -> list[Any]:
     import pandas as pd
     from pyarrow import parquet
 
+    from swarm.io.frame_cells import cells_of, columns_of
+
     file = parquet.ParquetFile(io.BytesIO(content))
     if file.metadata.num_rows * file.metadata.num_columns > most_cells:
         raise TooLargeError
     frame = pd.read_parquet(io.BytesIO(content), use_threads=False)
-    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    # Unnamed whole numbers are only the row numbers that were left by sorting or filtering.
-    parts = [
-        pd.Series(level) for level in levels if level.name is not None or level.inferred_type != "integer"
-    ]
-    parts += [column for _, column in frame.items()]
-    names = [" ".join(map(str, part.name)) if isinstance(part.name, tuple) else part.name for part in parts]
-    columns = list(map(_cells, parts))
+    named = columns_of(frame)
+    columns = [cells_of(column) for _, column in named]
     _require_little_text(columns, most_cells)
-    return [["" if name is None else str(name).strip() for name in names], columns]
-
-
-def _cells(column: Any) -> list[Any]:
-    if column.dtype.kind == "M":
-        codes, distinct = column.factorize()
-        zone = str(getattr(distinct, "tz", None))
-        texts = [moment.isoformat() + (f"[{zone}]" if "/" in zone else "") for moment in distinct]
-        texts = [text.replace("+00:00", "Z") if zone == "UTC" else text for text in texts]
-        return [None if code < 0 else texts[code] for code in codes]
-    if str(column.dtype).startswith("period"):
-        return _cells(column.dt.to_timestamp())
-    if str(column.dtype).lower() == "float32":  # by its own digits, so that 0.1 stays 0.1
-        column = column.astype(str).astype(float)
-    return list(column.astype(object).where(column.notna(), None))
+    return [[name for name, _ in named], columns]
 
 
 def _require_little_text(rows: Iterable[list[Any]], most_cells: int) -> None:

@@ -8,14 +8,12 @@ from swarm.errors import InputError
 
 TIME_KINDS = ("datetime64", "datetime", "date", "period")  # as pandas infers them
 MOST_LISTED = 8
-_TIME_NAME = re.compile(
-    r"(iso_?)?(year|yr|quarter|month|week|weekday|day|dayof\w+|date|ds|hour|minute|second|t|time|timestamp)"
-    r"|period|step|session|shift|half",
-    re.IGNORECASE,
-)
-_TIME_LABEL = re.compile(
-    r"(19|20)\d\d([-/][\d/: T-]+)?|\d\d?:\d\d(:\d\d)?|[AP]M|[QH][1-4]"
-    r"|(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec|Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]{0,6}"
+# The names of levels, and their labels.
+_PART_OF_DAY = r"hour|minute|second|time|period|session|shift|half|[ap]m|\d\d?:\d\d(:\d\d)?"
+_PART_OF_TIME = (
+    rf"{_PART_OF_DAY}|year|yr|quarter|qtr|month|week|weekday|day|dayof\w+|date|ds|t|timestamp|idx|step"
+    r"|\d{4}[-/][\d/: T-]+|jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
+    r"|(sep(tem)?|octo?|nov(em)?|dec(em)?)(ber)?|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?"
 )
 
 
@@ -66,14 +64,14 @@ def one_series(values: Any) -> Any:
 def _check_for_ids(index: Any) -> None:
     """Levels that only spell a time, as a year and a month or a date and an hour do, are no ids."""
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
-    timed = [_is_part_of_time(level) for level in levels]
-    if (
-        not any(level.inferred_type in TIME_KINDS for level in levels)
-        and levels[-1].inferred_type == "integer"
-    ):
-        timed[-1] = True  # a counter
+    dated = [level for level in levels if level.inferred_type in TIME_KINDS]
+    # Where dates repeat, only a part of the day can tell their rows apart.
+    pattern = _PART_OF_DAY if dated and dated[0].has_duplicates else _PART_OF_TIME
     for k, level in enumerate(levels):
-        if not timed[k] and 1 < level.nunique() < len(level):
+        is_counter = (
+            not dated and k == len(levels) - 1 and level.name is None and level.inferred_type == "integer"
+        )
+        if not is_counter and not _spells_time(level, pattern) and 1 < level.nunique() < len(level):
             name = k if level.name is None else level.name
             raise InputError(
                 f"The index holds {level.nunique():,} series, one for each value of its level {name!r}. "
@@ -82,11 +80,14 @@ def _check_for_ids(index: Any) -> None:
             )
 
 
-def _is_part_of_time(level: Any) -> bool:
-    if level.inferred_type in (*TIME_KINDS, "time", "timedelta64") or _TIME_NAME.fullmatch(str(level.name)):
+def _spells_time(level: Any, pattern: str) -> bool:
+    """By its type, or the last word of its name, or else by its labels."""
+    if level.inferred_type in (*TIME_KINDS, "time", "timedelta64"):
         return True
-    if level.name is None and level.inferred_type == "integer" and level.min() == 0 and 3 < level.max() < 24:
-        return bool(level.nunique() == 24 or level.nunique() < level.max())  # hours, and not 0, 1, 2, ...
-    return all(_TIME_LABEL.fullmatch(str(label)) for label in level.unique()[:100]) and (
-        level.name is None or level.inferred_type != "integer"
-    )
+    if level.name is not None and re.fullmatch(f"(.*[ _])?({pattern})", str(level.name), re.IGNORECASE):
+        return True
+    if level.inferred_type == "integer":
+        is_hours = level.min() == 0 and level.max() < 24 and level.nunique() in (24, *range(level.max()))
+        is_years = pattern == _PART_OF_TIME and 1900 < level.min() <= level.max() < 2100
+        return level.name is None and bool(is_hours or is_years)
+    return all(re.fullmatch(pattern, str(label), re.IGNORECASE) for label in level.unique()[:100])

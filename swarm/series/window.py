@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from swarm.errors import InputError
-from swarm.filters.protocol import NO_TIME, Steps
+from swarm.filters.protocol import JUMP, NO_TIME, Steps
 from swarm.models.distributions.base import Support
 from swarm.numerics.arrays import Floats, Integers, Mask
 from swarm.series.calendars import RECENT
@@ -23,6 +23,7 @@ from swarm.series.observations import (
     check_size,
     check_support,
 )
+from swarm.series.tape import Tape
 from swarm.series.times import DAY, LATEST_TICK, Times, nearest_midnights
 from swarm.series.timetables import Gaps, Timetable, times_after
 
@@ -42,6 +43,7 @@ class SeriesRules(NamedTuple):
     reads_elapsed: bool = False
     bounds: tuple[float, float] = (-math.inf, math.inf)
     gaps: Gaps = "ignore"
+    reads_tape: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class CheckedBatch:
     is_given: Mask  # false for those
     first_row: int  # of the whole batch, if this is a part of one
     # The rest have one entry for each step.
-    steps: Steps  # what the filters see: a stale zero is missing
+    steps: Steps  # what the filters see: a stale zero or a likely split is missing
     rows: Integers  # the row of the whole batch that it came from
     positions: Integers  # the same, among the rows that were given; for an absent time, the next of those
     values: Floats  # as modelled
@@ -99,10 +101,12 @@ class RecentSeries:
     given_offsets: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # if they have any
     given_count: int = 0  # of all those
     absent: int = 0  # times that were filled in
+    tape: Tape = field(default_factory=Tape)  # if the rules read it
 
     @classmethod
     def empty(cls, rules: SeriesRules) -> Self:
-        return cls(rules, Steps.unseen(np.empty((0, len(rules.covariates)))), np.empty(0), {})
+        window = Steps.unseen(np.empty((0, len(rules.covariates))))
+        return cls(rules, window._replace(trading=np.empty((0, 4 * rules.reads_tape))), np.empty(0), {})
 
     @property
     def window_start(self) -> int:
@@ -134,8 +138,10 @@ class RecentSeries:
         if self._fills_gaps:
             return self._given_times
         assert self.times is not None
-        longer = self.times_of(self.window) if len(self.window.ticks) > len(self.times) else None
-        return longer or self.times
+        tape, longer = self.tape, self.window
+        if len(tape.local) > len(longer.ticks):
+            longer = longer._replace(ticks=tape.local, offsets=tape.local - tape.instants)
+        return (len(longer.ticks) > len(self.times) and self.times_of(longer)) or self.times
 
     def on_its_clock(self, times: Times) -> Times:
         return conformed(times, self.times or self.latest)
@@ -162,16 +168,25 @@ class RecentSeries:
 
         zero_runs = self.zeros + np.cumsum(values == 0)
         zero_runs -= np.maximum.accumulate(np.where(np.abs(values) > 0, zero_runs, 0))
-        seen = np.where(zero_runs > (math.inf if rules.zero_run is None else rules.zero_run), np.nan, values)
+        steps = Steps.evenly(values, covariates)._replace(elapsed=self._elapsed(new, rows))
+        steps = steps if new.times is None else _at(steps, new.times[rows])
+        if rules.reads_tape:
+            prices = np.concatenate([self.levels[-1:], new.values[self._counted(new.values)]])[:-1]
+            trading, longest_runs = self.tape.read(steps, prices, self.zeros, _is_dated(new.times))
+            steps, is_unseen = (
+                steps._replace(trading=trading),
+                (zero_runs > longest_runs) | (trading[:, JUMP] != 0),
+            )
+        else:
+            is_unseen = zero_runs > (math.inf if rules.zero_run is None else rules.zero_run)
+        seen = np.where(is_unseen, np.nan, values)
         for model, support in rules.supports.items():
             check_support(seen, positions, support, model)
 
         observed = ~np.isnan(seen)
         changed = np.zeros(len(seen), np.int64)
         changed[observed] = np.diff(seen[observed], prepend=self.last_observed) != 0
-        changes = self.changes + np.cumsum(changed)
-        steps = Steps.evenly(seen, covariates)._replace(elapsed=self._elapsed(new, rows))
-        steps = steps if new.times is None else _at(steps, new.times[rows])
+        changes, steps = self.changes + np.cumsum(changed), steps._replace(values=seen)
         return CheckedBatch(new, is_given, 0, steps, rows, positions, values, changes, zero_runs)
 
     def _with_absent_rows(self, new: Observations) -> tuple[Observations, Mask]:
@@ -229,10 +244,16 @@ class RecentSeries:
         seen, length, counted = batch.steps.values, self.rules.window, self._counted(batch.sent.values)
         window = Steps._make(map(np.concatenate, zip(self.window, batch.steps, strict=True)))
         stale = np.isnan(seen) & (batch.values == 0)
+        tape = self.tape
+        if self.rules.reads_tape:
+            tape = tape.after(
+                batch.steps._replace(values=batch.values), self.zeros, _is_dated(batch.sent.times)
+            )
         return replace(
             self._with_given_times(batch)._with_times(batch.sent.times, counted),
             window=Steps._make(map(np.array, window.part(-length))),
             levels=np.concatenate([self.levels, batch.sent.values[counted[-RECENT:]]])[-RECENT:],
+            tape=tape,
             received=self.received + int(batch.is_given.sum()),
             absent=self.absent + int((~batch.is_given).sum()),
             steps=self.steps + len(batch),
@@ -274,6 +295,19 @@ class RecentSeries:
 
     def steps_ahead(self, covariates: Floats, times: Times | None) -> Steps:
         """The steps that a forecast covers, at these times if they are known."""
+        return self.unseen(self._timed_ahead(covariates, times), times is not None)
+
+    def unseen(self, ahead: Steps, is_timed: bool = True) -> Steps:
+        """The next steps, with only what is known of them now."""
+        ahead = ahead._replace(values=np.full(len(ahead.values), np.nan))
+        if not self.rules.reads_tape:
+            return ahead
+        prices = np.full(len(ahead.values), _last(self.levels, 1.0))
+        return ahead._replace(
+            trading=self.tape.read(ahead, prices, 0, is_timed and _is_dated(self.times)).trading
+        )
+
+    def _timed_ahead(self, covariates: Floats, times: Times | None) -> Steps:
         ahead = Steps.unseen(covariates)._replace(elapsed=np.full(len(covariates), self._usual_spacing))
         if self.times is None or len(self.times) < 1:
             return ahead
@@ -324,6 +358,10 @@ class RecentSeries:
             given_offsets=self.given_offsets[:0] if given.offsets is None else given.offsets.copy(),
             given_count=self.given_count + int(batch.is_given.sum()),
         )
+
+
+def _is_dated(times: Times | None) -> bool:
+    return times is not None and times.kind != "number"
 
 
 def _at(steps: Steps, times: Times) -> Steps:

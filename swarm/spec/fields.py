@@ -10,6 +10,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ModelWrapValidatorHandler,
     PlainSerializer,
     PlainValidator,
     ValidationError,
@@ -22,6 +23,7 @@ from swarm.errors import InputError, suggestion
 from swarm.filters.choice import Method
 from swarm.filters.particle.resampling import MOST_PARTICLES, Scheme
 from swarm.filters.seasonal.holidays import checked_region
+from swarm.models.builtin.market import Market
 from swarm.models.builtin.seasonal import MOST_SEASONS, Auto
 from swarm.models.builtin.volatility import Returns
 from swarm.models.distributions.base import Distribution
@@ -242,9 +244,9 @@ class Spec(_Strict):
     transform: Transform = "none"
     """With `log-return` the values are prices; with `difference` their changes are modelled."""
     model: ModelClass = Field(
-        default_factory=lambda spec: Returns if spec.get("transform") == "log-return" else Auto
+        default_factory=lambda spec: Market if spec.get("transform") == "log-return" else Auto
     )
-    """By default `auto`, or with `log-return`, `returns`. A list, or names joined by +, is a mixture."""
+    """By default `auto`, or with `log-return`, `market`. A list, or names joined by +, is a mixture."""
     season: Annotated[Literal["auto", "none"] | list[float], BeforeValidator(_as_season)] = "auto"
     """For `auto` and its families: the lengths of the seasons, in steps."""
     bounds: Annotated[list[float | None] | None, BeforeValidator(_as_bounds)] = None
@@ -281,6 +283,18 @@ class Spec(_Strict):
         Refresh(), validate_default=True
     )
     seed: Annotated[int, Field(ge=0, lt=2**63), _NUMBER] = 0
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _returns_for_its_own_fields(cls, fields: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """These fields were written for `returns`, the default of the first release, so it stays theirs."""
+        if not isinstance(fields, Mapping) or "model" in fields or fields.get("transform") != "log-return":
+            return validate(fields)
+        if all(fields.get(name) is None for name in ("priors", "proposal", "draws", "method")):
+            return validate(fields)
+        spec = validate({**fields, "model": Returns})
+        spec.model_fields_set.discard("model")
+        return spec
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from swarm.compiler.tracing import REQUIRED
 from swarm.errors import InputError, ModelError, suggestion
-from swarm.models.builtin import BUILT_IN, FAMILIES
+from swarm.models.builtin import BUILT_IN, LATER
 from swarm.models.model import Model, traits_of
 from swarm.spec.mixing import JOIN, mixed
 
@@ -19,27 +19,27 @@ ENTRY_POINT_GROUP = "swarmcast.models"
 _from_files: dict[str, type[Model]] = {}
 
 
-def known_models(families: bool = True) -> dict[str, type[Model]]:
+def known_models(later: bool = True) -> dict[str, type[Model]]:
     users = _installed() | _from_files
     taken = set(map(_folded, users))
-    ours = {name: model for name, model in FAMILIES.items() if families and _folded(name) not in taken}
+    ours = {name: model for name, model in LATER.items() if later and _folded(name) not in taken}
     return ours | BUILT_IN | users
 
 
 def is_built_in(model: type[Model]) -> bool:
-    return model in BUILT_IN.values() or model in FAMILIES.values()
+    return model in BUILT_IN.values() or model in LATER.values()
 
 
-def find_model(name: str, families: bool = True) -> type[Model]:
+def find_model(name: str, later: bool = True) -> type[Model]:
     """Case, hyphens and underscores do not matter. Names joined by + give a mixture."""
     if name in BUILT_IN:
         return BUILT_IN[name]
-    models = known_models(families)
+    models = known_models(later)
     for known, model in models.items():
         if _folded(known) == _folded(name):
             return model
     if JOIN in name:
-        return mixed([find_model(part, families) for part in name.split(JOIN)])
+        return mixed([find_model(part, later) for part in name.split(JOIN)])
     raise InputError(f"There is no model called {name!r}. {suggestion(name, models)}")
 
 

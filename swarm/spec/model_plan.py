@@ -13,10 +13,11 @@ from swarm.compiler.linearity import Structure
 from swarm.compiler.requirements import Condition, condition, conditions_of, sign_of
 from swarm.compiler.tracing import TracedModel
 from swarm.errors import InputError, ModelError, suggestion
-from swarm.filters.choice import EXACT, Method, best_for_missing, best_method, make_factory
-from swarm.filters.protocol import FilterFactory, Outline, Steps
+from swarm.filters.choice import EXACT, Method, best_for_missing, best_method, for_market, make_factory
+from swarm.filters.protocol import SCALE, FilterFactory, Outline, Steps
 from swarm.filters.seasonal.filters import SeasonalFactory
 from swarm.filters.seasonal.setting import Setting
+from swarm.models.builtin.market import Market
 from swarm.models.builtin.nonlinear import Bearings, Kitagawa
 from swarm.models.builtin.seasonal import NEVER_ZERO, Family, range_of
 from swarm.models.builtin.volatility import STALE_AFTER
@@ -82,7 +83,9 @@ class ModelPlan:
         if spec.method == "auto":
             spec = _resolved(spec, best)
         factory = make_factory(structure, spec.method, spec.resampling, spec.resample_below, spec.matches)
-        plan = cls._with_priors(spec, factory, default_priors)
+        plan = cls._with_priors(
+            spec, for_market(factory) if spec.model is Market else factory, default_priors
+        )
         methods = [name for name in ("initial", "anchor", "transition", "observation") if traced.has(name)]
         conditions = [c for name in methods for c in conditions_of(traced, name, traced.run(name))]
         space = plan.space(Steps.unseen(np.empty((0, len(spec.covariates)))))
@@ -212,6 +215,10 @@ class ModelPlan:
         return self.spec.source != "draws" and any(entry.follows for entry in self.parameters.values())
 
     @property
+    def reads_tape(self) -> bool:
+        return self.spec.model is Market and self.spec.transform == "log-return"
+
+    @property
     def zero_run(self) -> int | None:
         own = traits_of(self.spec.model).zero_run
         return STALE_AFTER if own is None and self.spec.transform == "log-return" else own
@@ -269,7 +276,10 @@ class ModelPlan:
             }
             return ParameterSpace(entries | unused)
         unit = USUAL_LOG_RETURN if self.spec.transform == "log-return" else 1.0
-        scale = DataScale.of(steps.values, steps.covariates, unit)
+        values = (
+            steps.values / steps.trading[:, SCALE] if self.reads_tape and steps.trading.size else steps.values
+        )
+        scale = DataScale.of(values, steps.covariates, unit)
         return ParameterSpace.at_scale(self.parameters, self.spec.covariates, scale)
 
 

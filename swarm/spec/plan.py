@@ -119,6 +119,7 @@ class Plan:
             reads_elapsed=any(model.reads_elapsed for model in models),
             bounds=(-math.inf if low is None else low, math.inf if high is None else high),
             gaps=spec.gaps,
+            reads_tape=any(model.reads_tape for model in models),
         )
 
     def model_named(self, name: str) -> ModelPlan:

@@ -8,7 +8,7 @@ from importlib.resources import files
 from typing import Any, Self, TypeAlias
 
 from swarm.errors import NewerFormatError
-from swarm.models.builtin import FAMILIES
+from swarm.models.builtin import LATER
 from swarm.models.builtin.seasonal import Auto
 from swarm.models.model import Parameter, traits_of
 from swarm.models.priors import Prior
@@ -66,7 +66,7 @@ class StoredSpec:
     # By model, as it declared them: the prior's text, and what it follows.
     default_priors: dict[str, dict[str, list[Any]]]
     scored_levels: list[float]
-    families: list[str]  # the names that meant a built-in family, and not a user's model
+    families: list[str]  # the names that meant a later built-in model, and not a user's model
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
@@ -79,7 +79,7 @@ class StoredSpec:
             for model in plan.models
             if model.spec.model is not Auto
         }
-        families = [model.model_name for model in plan.models if model.setting]
+        families = [model.model_name for model in plan.models if model.spec.model in LATER.values()]
         return cls(fields, defaulted, priors, list(plan.scored_levels), families)
 
     @classmethod
@@ -94,7 +94,7 @@ class StoredSpec:
         """A user's model keeps its own priors: if they are not the stored ones, its fingerprint tells."""
         name = self.fields["model"]
         stored = (
-            FAMILIES[part] if part in self.families else find_model(part, families=False)
+            LATER[part] if part in self.families else find_model(part, later=False)
             for part in (name.split(JOIN) if self.families else [name])
         )
         spec = parse_spec(self.fields | {"model": model or list(stored)})

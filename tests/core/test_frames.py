@@ -54,6 +54,11 @@ def test_covariates_are_taken_by_name():
         ),
         (pd.Series(VALUES, pd.MultiIndex.from_product([DAYS[:2], ["KO", "GE"]])), "xs.'KO', level=1"),
         (pd.Series(VALUES, [list("aabb"), DAYS]), "2 series"),
+        *(
+            (pd.Series(VALUES, pd.MultiIndex.from_product([ids, DAYS[:2]])), "2 series")
+            for ids in (["H1", "H2"], ["Mark", "Julia"], ["May", "June"], [2001, 2002])
+        ),
+        (pd.Series(VALUES, pd.MultiIndex.from_product([[1, 2]] * 2, names=["ds", "unique_id"])), "2 series"),
         (pd.Series(VALUES, pd.MultiIndex.from_product([[7, 8], [1, 2]])), "2 series"),
         (pd.Series(VALUES, pd.MultiIndex.from_product([DAYS[:2], [1, 2]], names=["ds", "store"])), "'store'"),
         (pl.DataFrame({"ds": DATES.gather([0, 1, 0, 1]), "y": VALUES}), "times must increase"),

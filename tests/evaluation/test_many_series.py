@@ -62,12 +62,21 @@ def test_many_series_give_the_bits_that_each_gives_alone(engine, model):
         lambda table: table.set_index(["ds", "unique_id"]),
         lambda table: table.set_index(["unique_id", "ds"])["y"].rename_axis([None, None]),
         lambda table: table.assign(ds=table["ds"].astype(str), note="checked", chain=1),
+        lambda table: table.assign(price=2.5, year=table["ds"].dt.year),
         pl.from_pandas,
     ],
 )
 def test_any_names_and_any_order(reshaped):
     table = long_table(3)
     assert_same(forecast_all(reshaped(table), 2, **SMALL), alone(table, **SMALL))
+
+
+def test_counted_or_split_times_in_any_order():
+    table = long_table(2).query("unique_id == 101")
+    expected = alone(table.assign(ds=range(13)), **SMALL)
+    assert_same(forecast_all(table.drop(columns="ds").assign(time_idx=range(13))[::-1], 2, **SMALL), expected)
+    split = table.assign(year=table["ds"].dt.year, month=table["ds"].dt.month).drop(columns="ds")
+    assert_same(forecast_all(split, 2, **SMALL), alone(table, **SMALL))
 
 
 def test_a_series_that_fails_is_named_and_the_rest_go_on():
@@ -77,15 +86,14 @@ def test_a_series_that_fails_is_named_and_the_rest_go_on():
         found = forecast_all(table, **SMALL)
     assert (found["series"].tolist(), list(found.attrs["errors"])) == ([100, 102], [101])
     with pytest.raises(InputError, match="No series could be forecast"):
-        forecast_all(table.assign(y=np.inf), **SMALL)
+        forecast_all(table.assign(y=1e300), **SMALL)
 
 
 @pytest.mark.parametrize(
     ("change", "keywords", "message"),
     [
-        ({"z": 1.5, "y": None, "w": 2.5}, {"id_column": "y"}, "values could be in 'z', 'w'"),
         ({}, {"id_column": "uniqe_id"}, "Did you mean 'unique_id'"),
-        ({"date": pd.Timestamp("2024")}, {}, "Choose with time_column"),
+        ({"y": None, "sales": 1.5, "price": 2.5}, {}, "values could be in 'sales', 'price'"),
     ],
 )
 def test_doubtful_columns_are_refused(change, keywords, message):

@@ -41,6 +41,9 @@ def refusal(content, **options):
         ("  year   mean ppm   unc\n", "mean ppm"),
         ("# Each value is\n# an annual mean value\n", "column 2"),
         ("# Price and value\n", "column 2"),
+        ("# Brent oil price\n", "column 2"),
+        ("#YY mean unc\n#yr ppm ppm\n", "mean"),
+        ("year mean (ppm) unc\n", "mean"),
         ("The annual value\n", "column 2"),
         ("Year Annual Mean Value\n", "column 2"),
     ],
@@ -95,7 +98,7 @@ def test_an_unknown_code_page_garbles_no_message(encoding, name):
     assert read(content, f"{name}1", encoding=encoding).values.tolist() == [1, 3]
 
 
-@pytest.mark.parametrize("between", ["\n", "\n# Next\n", "# Next\n", "\nBy device\n", ",,\n"])
+@pytest.mark.parametrize("between", ["\n", "\n# Next\n", "# Next\n", "\nBy device\n", "", ",,\n"])
 def test_tables_of_different_widths(between):
     text = f"day,users\n0,5\n1,6\n2,7\n{between}date,a,b\n" + "".join(
         f"2024-03-1{k},{k},1\n" for k in range(9)
@@ -141,6 +144,22 @@ def test_a_year_to_a_row(parts, is_turned):
     assert reading.time_at(len(parts) + 1) == f"2022-0{1 + 12 // len(parts)}-01"
     assert read(text, reading.column).values.tolist() == reading.values.tolist()
     assert read(text, parts[0]).values.tolist() == values[:: len(parts)].tolist()
+
+
+def test_blanks_in_an_aligned_table_stay_where_they_are():
+    rows = [
+        ["year", *MONTHS, "win"],
+        *([year, *[1.5] * 13] for year in (2022, 2023)),
+        [2024, 2.5, -99.9, *[""] * 10, 7.5],
+    ]
+    reading = read("\n".join("".join(f"{cell:>7}" for cell in row) for row in rows))
+    np.testing.assert_array_equal(reading.values[23:], [1.5, 2.5, np.nan])
+
+
+def test_other_numbered_columns_are_no_months():
+    assert "several series" in refusal(
+        ",".join(["Year", *map(str, range(1, 53))]) + "\n2021" + ",1.5" * 52 + "\n2022" + ",1.5" * 52
+    )
 
 
 def test_a_year_that_starts_in_april_is_refused():

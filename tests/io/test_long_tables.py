@@ -32,7 +32,18 @@ def csv(**columns):
             "land",
             "a",
         ),
-        ({"land": ["a"] * 12 + ["b"] * 12, "ds": DAYS, "y": NOISE + np.repeat([0, 100], 12)}, "land", "a"),
+        ({"shop_no": [1] * 12 + [2] * 12, "ds": DAYS, "y": NOISE + np.repeat([0, 100], 12)}, "shop_no", "1"),
+        (
+            {"unique_id": ["1M", "3M"] * 12, "ds": DAYS[:12].repeat(2), "y": NOISE, "price": 1.5},
+            "unique_id",
+            "1M",
+        ),
+        (
+            {"item_id": ["a"] * 12 + ["b"] * 12, "store_id": [1, 2] * 12, "y": NOISE},
+            "item_id + store_id",
+            "a/1",
+        ),
+        ({"y": [0, 1, 1, 1, 2, 0] * 4, "ds": DAYS[:6].repeat(4), "zone": [3, 4, 5, 6] * 6}, "zone", "3"),
         ({"room": ["a", "b"] * 12, "t": np.cumsum([1, 9, 4] * 8), "y": NOISE + [0, 100] * 12}, "room", "a"),
         (
             {"store": [1, 1, 2, 2] * 6, "item": list("ab") * 12, "ds": DAYS[:6].repeat(4), "y": NOISE},
@@ -59,6 +70,7 @@ def test_it_is_refused_by_the_name_of_its_id_and_read_by_series(columns, name, f
         ({"ticker": "KO"}, 0),
         ({"trade_id": range(5, 29)}, 0),
         ({"holiday": ["yes", *["no"] * 5] * 4}, 0),
+        ({"symbol": ["FB"] * 20 + ["META"] * 4}, 1),
         ({"status": ["final"] * 20 + ["provisional"] * 4}, 1),
     ],
 )
@@ -66,6 +78,16 @@ def test_other_columns_beside_one_series_are_no_ids(other, doubts):
     reading = open_table(csv(date=DAYS, value=NOISE, **other)).read()
     assert reading.values.tolist() == NOISE.tolist()
     assert sum("may be 2 series" in notice for notice in reading.notices) == doubts
+
+
+def test_ids_in_merged_cells_and_series_of_other_periods():
+    table = open_table(b"store,t,y\na,1,1\n,2,2\nb,1,3\n,2,4\n")
+    assert table.read(series="b").values.tolist() == [3, 4]
+    table = open_table(b"id,date,y\ngdp,2000-Q1,1\ngdp,2000-Q2,2\ncpi,2000-01,3\ncpi,2000-02,4\n")
+    assert [table.read(series=name).time_at(1) for name in table.series_names()] == [
+        "2000-04-01",
+        "2000-02-01",
+    ]
 
 
 def test_a_column_can_be_cleared_of_suspicion():
@@ -117,6 +139,12 @@ def test_parquet_keeps_numbers_times_and_the_index():
         found = read_series(stored.to_parquet(), series="a")
         assert found.index.equals(DAYS[:12])
         np.testing.assert_array_equal(found, frame["y"][::2])
+    zoned = pd.DataFrame(
+        {"y": NOISE}, pd.date_range("2024-03-10", periods=24, freq="h", tz="America/New_York")
+    )
+    pd.testing.assert_index_equal(read_series(zoned.to_parquet()).index, zoned.index, check_names=False)
+    with pytest.raises(InputError, match="2 series"):
+        read_series(pd.concat({1: zoned, 2: -zoned}).to_parquet())
     narrow = pd.DataFrame({"y": np.float32([1.234, 987])}, pd.period_range("2024-01", periods=2, freq="M"))
     assert read_series(narrow.to_parquet()).to_dict() == {DAYS[0]: 1.234, pd.Timestamp("2024-02"): 987}
 

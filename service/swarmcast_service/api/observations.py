@@ -7,7 +7,6 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from swarm.errors import ObservationError
-from swarm.series.observations import Observations
 from swarmcast_service.api import answers
 from swarmcast_service.api.batches import read_batch
 from swarmcast_service.api.inputs import (
@@ -79,7 +78,7 @@ async def _add_file(stream: Stream, content: bytes, query: FileQuery, key: str) 
             read_upload, content, query, stream.record.spec.fields["covariates"], stream.runtime.limits
         )
     try:
-        receipt = await ingest(stream, Observations(file.values, file.times, file.covariates), key)
+        receipt = await ingest(stream, file.observations, key)
     except ObservationError as error:
         raise type(error)(int(file.rows[error.position]) - 1, error.problem) from None
     return receipt._asdict() | {"notices": file.notices}

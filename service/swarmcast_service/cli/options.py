@@ -60,7 +60,7 @@ class SpecOptions:
     )
     model: Annotated[
         list[str] | None,
-        _model("NAME", "One of `swarm models`, or a+b to mix; repeats. Default auto, or for prices returns."),
+        _model("NAME", "One of `swarm models`, or a+b to mix; repeats. Default auto, or for prices market."),
     ] = None
     season: Annotated[
         str | None, _model("LENGTHS", "auto (default), none, or lengths in steps: 12, or 24,168.")

@@ -7,7 +7,6 @@ from typing import Any, cast
 from swarm.engines.choice import EngineName, start_engine
 from swarm.errors import InputError, ObservationError
 from swarm.evaluation.spreading import Task, Work, side_by_side
-from swarm.series.observations import Observations
 from swarm.spec.fields import parse_spec
 from swarm.spec.plan import Plan
 from swarmcast_service.cli.command import EXPECTED_ERRORS, explained
@@ -61,9 +60,8 @@ def run(jobs: Jobs[R], options: EngineOptions, work_for: Callable[[Job], Work]) 
     places, tasks = [], []
     for place, job in enumerate(jobs.entries):
         if isinstance(job, Job):
-            data = Observations(job.reading.values, job.reading.times, job.reading.covariates)
             try:
-                tasks.append(Task(work_for(job), job.plan, data, job.label))
+                tasks.append(Task(work_for(job), job.plan, job.reading.observations, job.label))
                 places.append(place)
             except InputError as error:
                 jobs.entries[place] = _failure(jobs, job.names, job.label, error)

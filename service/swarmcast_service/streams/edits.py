@@ -14,7 +14,7 @@ from swarm.core.recognition import is_format_1_hash, is_typical, restore_if_same
 from swarm.engines.protocol import Engine
 from swarm.errors import ModelChangedError, ObservationError, SnapshotError
 from swarm.filters.protocol import BEGINNING, FilterFactory, Filters, Start
-from swarm.models.builtin import BUILT_IN, FAMILIES
+from swarm.models.builtin import BUILT_IN, LATER
 from swarm.numerics.arrays import Floats
 from swarm.numerics.random import Key, derive_key
 from swarm.results.scores import Scores
@@ -33,7 +33,7 @@ OPENING_ROWS = 50
 def with_present_model(runtime: Runtime, record: StreamRecord) -> StreamRecord:
     """If the model has been edited, the stream is to be filtered again from its prior."""
     if (
-        set(record.fingerprint.split(JOIN)) <= {*BUILT_IN, *FAMILIES}
+        set(record.fingerprint.split(JOIN)) <= {*BUILT_IN, *LATER}
         or (plan := record.spec.plan()).fingerprint == record.fingerprint
     ):
         return record

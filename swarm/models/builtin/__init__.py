@@ -1,6 +1,6 @@
 """The built-in models. All but the seasonal families use the same API as anyone's."""
 
-from swarm.models.builtin import autoregressive, nonlinear, seasonal, volatility
+from swarm.models.builtin import autoregressive, market, nonlinear, seasonal, volatility
 from swarm.models.model import Model, traits_of
 
 BUILT_IN: dict[str, type[Model]] = {
@@ -22,7 +22,6 @@ BUILT_IN: dict[str, type[Model]] = {
 }
 
 
-# Users could give their own models these names before we did, so theirs come first.
 FAMILIES: dict[str, type[Model]] = {
     traits_of(model).name: model
     for model in (
@@ -35,3 +34,7 @@ FAMILIES: dict[str, type[Model]] = {
         seasonal.Intermittent,
     )
 }
+
+
+# Users could give their own models these names before we did, so theirs come first.
+LATER: dict[str, type[Model]] = FAMILIES | {"market": market.Market}

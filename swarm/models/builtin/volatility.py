@@ -160,12 +160,15 @@ class Returns(Model, name="returns", state=["fast", "slow"], zero_run=STALE_AFTE
         fast, slow = x
         return exp((self.mu + fast + slow) / 2)
 
+    def usual_move(self, x: tuple[float, float], step: Step) -> float:
+        return self.volatility(x)
+
     def initial(self) -> tuple[Distribution, Distribution]:
         return stationary(0, minimum(self.phi, FIRST_PHI), self.sigma), Normal(0, self.slow_sd)
 
     def transition(self, x: tuple[float, float], step: Step) -> tuple[Distribution, Distribution]:
         fast, slow = x
-        move = standardise(step.previous - self.mean, self.volatility(x))
+        move = standardise(step.previous - self.mean, self.usual_move(x, step))
         leverage = self.sigma * self.rho * minimum(maximum(move, -LARGEST_SHOCK), LARGEST_SHOCK)
         surprise = -YARDSTICK.log_density(move) - USUAL_SURPRISE
         return (

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from swarm.core.proportion import OUT_OF_PROPORTION
 from swarm.core.warnings import VERY_FEW
 from swarm.models.distributions.base import DISCRETE
 from swarm.results.forecast import Forecast
@@ -29,6 +30,8 @@ def show_forecasts(finished: Iterable[tuple[Job, Forecast]]) -> None:
 def _show(job: Job, forecast: Forecast) -> None:
     spec, seen = job.plan.spec, job.reading.values[~np.isnan(job.reading.values)]
     say(f"{job.title}: forecast by {forecast.model}", bold=True)
+    for warning in (text for text in forecast.warnings if text.startswith(OUT_OF_PROPORTION)):
+        say(f"{warning}\n", bold=True)
     origin = f" up to {forecast.origin}" if forecast.origin else ""
     last = f" The last value is {seen[-1]:,.10g}." if len(seen) else ""
     say(f"From {counted(forecast.observations, 'observation')}{origin}.{last}")
