@@ -107,7 +107,8 @@ def test_a_coarse_tick_gives_a_risk_of_one_tick(tick, start, factor):
     # Rounding does not add up over the steps. The changes that were seen say how far the true price moves.
     ticks = (last - forecast.steps[-1]["level"]["quantiles"]["0.01"]) / (tick * factor)
     assert ticks == pytest.approx(round(ticks))
-    assert_near(risk(forecast, 39), QUANTILE * 0.015 * math.sqrt(40), np.count_nonzero(np.diff(prices)))
+    lowest = round(true.iloc[-1] * math.exp(-QUANTILE * 0.015 * math.sqrt(40)) / tick) * tick * factor
+    assert_near(risk(forecast, 39), math.log(last / lowest), np.count_nonzero(np.diff(prices)))
 
 
 def test_rounded_forecasts_are_calibrated_and_have_states():
