@@ -1,6 +1,6 @@
 """`auto` against its rivals: python -m benchmarks.forecasting [SECTION ...]"""
 
-from benchmarks.forecasting import accuracy, times
+from benchmarks.forecasting import accuracy, many, times
 from benchmarks.speed.common import run_sections
 
 SECTIONS = {
@@ -9,6 +9,7 @@ SECTIONS = {
     "live": accuracy.live,
     "monthly": times.monthly,
     "update": times.update,
+    "many": many.many,
 }
 
 if __name__ == "__main__":

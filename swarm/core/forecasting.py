@@ -102,7 +102,7 @@ def make_forecast(
     return Forecast(
         model=swarm.plan.model_name,
         observations=series.steps,
-        origin=series.origin,
+        origin=series.timeline.origin,
         steps=plain(steps),
         **plain(swarm.evidence),
         effective_filters=swarm.effective_filters,
@@ -122,8 +122,8 @@ def _past(swarm: FrozenSwarm) -> tuple[Floats, Times | None]:
     """The latest values as they were sent."""
     series = swarm.series
     if swarm.mixture.seasons and swarm.plan.spec.transform == "none":
-        return series.window.values, series.times_of(series.window)
-    return series.levels, series.times if series.dated >= len(series.levels) else None
+        return series.window.values, series.timeline.times_of(series.window)
+    return series.levels, series.timeline.times if series.timeline.dated >= len(series.levels) else None
 
 
 def checked_levels(quantiles: Sequence[float]) -> Floats:

@@ -29,7 +29,9 @@ class Health:
         """`series` has just taken the steps. One without a score is passed over."""
         kept, first = np.flatnonzero(~np.isnan(log_scores))[-REMEMBERED:], series.steps - len(log_scores) + 1
         added = (
-            RecentScore(first + i, series.label(steps, i), float(steps.values[i]), float(log_scores[i]))
+            RecentScore(
+                first + i, series.timeline.label(steps, i), float(steps.values[i]), float(log_scores[i])
+            )
             for i in kept.tolist()
         )
         oldest = series.steps - REMEMBERED

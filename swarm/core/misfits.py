@@ -9,6 +9,7 @@ from swarm.errors import ObservationError
 from swarm.models.builtin import autoregressive
 from swarm.numerics.arrays import Floats
 from swarm.series.gaps import absent_times
+from swarm.series.timetables import Timetable
 from swarm.spec.seasons import find_seasons, suggested_by
 
 # The built-in models of a level, which have neither a trend nor a season.
@@ -44,7 +45,7 @@ def of_series(swarm: FrozenSwarm, named: Collection[int]) -> Iterator[str]:
     if (spike := _spike(seen[-4 * MOST :])) is not None:
         place = int(places[-4 * MOST :][spike])
         if (number := series.window_start + place + 1) not in named:
-            when = f" on {label}" if (label := series.label(series.window, place)) else ""
+            when = f" on {label}" if (label := series.timeline.label(series.window, place)) else ""
             effect = (
                 "The forecast gives it little weight."
                 if plan.adapts
@@ -60,17 +61,17 @@ def _of_gaps(swarm: FrozenSwarm, seen: Floats) -> Iterator[str]:
     series, gaps = swarm.series, swarm.plan.spec.gaps
     if (
         gaps == "missing"
-        and series.absent > max(2, MANY_ABSENT * series.steps)
+        and series.timeline.absent > max(2, MANY_ABSENT * series.steps)
         and len(seen)
         and 0 < seen.min() < 2 * seen.std()
     ):
         yield (
-            f"{series.absent:,} times have no row, and count as missing values. If they stand for zeros, "
-            "set gaps to 'zero' (--gaps zero)."
+            f"{series.timeline.absent:,} times have no row, and count as missing values. If they stand "
+            "for zeros, set gaps to 'zero' (--gaps zero)."
         )
-    elif gaps == "zero" and series.received > 2 and not series.timetable:
+    elif gaps == "zero" and series.received > 2 and not Timetable.of(series.timeline.given, gaps):
         yield "No zeros are put in for absent times, since the latest rows show no regular calendar."
-    elif gaps == "ignore" and (times := series.times_of(series.window.part(-MOST))):
+    elif gaps == "ignore" and (times := series.timeline.times_of(series.window.part(-MOST))):
         try:
             is_gappy = len(absent_times(times, 0, 0)) > max(2, MANY_ABSENT * len(times))
         except ObservationError:
@@ -99,6 +100,6 @@ def _pattern(swarm: FrozenSwarm, seen: Floats) -> str | None:
     above = seen[seen > 0]
     if seen.min() == 0 and len(above) < len(seen) / 2 and np.median(above) > max(5, 2 * above.std()):
         return "is mostly zero and otherwise far from it"
-    times = swarm.series.times_of(steps)
+    times = swarm.series.timeline.times_of(steps)
     suggested = list(suggested_by(steps.ticks)) if times and times.kind != "number" else []
     return "has a season" if find_seasons(steps.values, 0, steps.ticks, suggested) else None

@@ -6,14 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from swarm.core.frozen import FrozenSwarm
-from swarm.filters.protocol import JOLTING, JUMP, TICK
+from swarm.filters.protocol import JUMP, TICK, is_change_of_unit
 from swarm.numerics.arrays import Floats
 from swarm.series.sessions import Bars
 from swarm.series.tape import Tape
-from swarm.series.times import DAY
+from swarm.series.times import DAY, usual_gap
 from swarm.series.window import RecentSeries
 
 MOST_NAMED = 12
+SPLITS = ((3, 2), (5, 2), *((n, 1) for n in (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 75)))
+LATEST, OTHER_SPACING = 8, 3.5  # rows, and how many times longer or shorter their steps are
 REMEDY = "The model market allows for that."
 
 
@@ -50,19 +52,22 @@ def _jumps_and_tick(series: RecentSeries) -> tuple[Floats, float]:
 
 
 def _when(series: RecentSeries, place: int) -> str:
-    label = series.label(series.window, place)
-    return f"on {label}" if label else f"at observation {series.window_start + place + 1}"
+    label = series.timeline.label(series.window, place)
+    number = f"observation {series.window_start + place + 1}"
+    return f"on {label} ({number})" if label else f"at {number}"
 
 
 def _described(series: RecentSeries, place: int, jump: float) -> str:
     factor = math.exp(min(abs(jump), 700))
-    ratio = f"{factor:.0f}-for-1" if factor > 1.75 else "3-for-2"
-    if abs(jump) >= JOLTING:
+    more, fewer = min(SPLITS, key=lambda ratio: abs(math.log(ratio[0] / ratio[1] / factor)))
+    if is_change_of_unit(jump):
         cause = "a change of unit, as between pounds and pence"
+    elif factor > 1.2 * SPLITS[-1][0]:
+        cause = "a wrong price"
     elif jump < 0:
-        cause = f"an unadjusted {ratio} split"
+        cause = f"an unadjusted {more}-for-{fewer} split"
     else:
-        cause = f"an unadjusted 1-for-{factor:.0f} reverse split, or a wrong price"
+        cause = f"an unadjusted {fewer}-for-{more} reverse split, or a wrong price"
     moved = f"{'fell' if jump < 0 else 'rose'} by a factor of {factor:.3g}"
     return f"The price {moved} {_when(series, place)}, which looks like {cause}."
 
@@ -72,7 +77,7 @@ def _effect(jump: float, blind: list[str]) -> str:
         return (
             f"{blind[0]} takes it for a real move, which inflates its risk. Adjust the prices, or use market."
         )
-    if abs(jump) >= JOLTING:
+    if is_change_of_unit(jump):
         return "That return is left out."
     return (
         "That return is not learned from or scored. In case it was real, it raises the risk for some steps."
@@ -80,8 +85,15 @@ def _effect(jump: float, blind: list[str]) -> str:
 
 
 def _of_bars(series: RecentSeries, blind: list[str]) -> Iterator[str]:
-    if not series.dated or (times := series.recent_times).kind not in ("datetime", "instant"):
+    if not (times := series.recent_times) or times.kind == "number" or len(times) < 2:
         return
+    ticks = times.ticks[-len(series.window.ticks) - 1 :]
+    if (
+        not 1 / OTHER_SPACING
+        < usual_gap(ticks[-2 * LATEST :]) / usual_gap(ticks[: 4 * LATEST])
+        < OTHER_SPACING
+    ):
+        yield "The spacing of the prices has changed, so the risk of a step may be far off."
     if not (length := Bars(times.local, times.ticks, np.empty(0)).length):
         return
     if blind:

@@ -60,7 +60,7 @@ def past_states(
         )
     elif lost := int(np.isnan(summaries[..., 0]).any(axis=1).sum()):
         warnings.append(f"No filter came through {lost} of the steps, so the state there is unknown.")
-    times = swarm.series.times_of(swarm.series.window.part(-count)) if count else None
+    times = swarm.series.timeline.times_of(swarm.series.window.part(-count)) if count else None
     return States(swarm.plan.model_name, swarm.series.steps, smoothed, names, warnings, summaries, times)
 
 

@@ -22,6 +22,7 @@ from swarm.learning.generation import Generation
 from swarm.learning.task import LearningTask
 from swarm.series.gaps import REMEMBERED
 from swarm.series.tape import Tape
+from swarm.series.timeline import Timeline
 from swarm.series.times import Times
 from swarm.series.window import RecentSeries
 from swarm.series.zones import known_zone
@@ -36,8 +37,8 @@ FORMAT = "swarmcast-snapshot"
 # A change here needs a migration.
 FIELDS = {
     "window": "values covariates elapsed ticks offsets trading",
-    "series": "levels times latest dated received steps observed changes last_observed before_window zeros "
-    "stale last_stale given_ticks given_offsets given_count absent",
+    "series": "levels received steps observed changes last_observed before_window zeros stale last_stale",
+    "timeline": "times latest dated given_ticks given_offsets given_count absent",
     "tape": "changes local instants returns count",
     "schedule": "steps changes effective tried_learning",
     "health": "recent learning_error",
@@ -97,7 +98,7 @@ def _from_format_3(old: Document) -> Document:
     return old | {
         "window": old["window"] | {"offsets": np.zeros(length, np.int64), "trading": np.empty((length, 0))},
         "tape": vars(Tape()),
-        "series": old["series"] | {"given_offsets": np.empty(0, np.int64)},
+        "timeline": old["series"] | {"given_offsets": np.empty(0, np.int64)},
     }
 
 
@@ -118,6 +119,7 @@ class Snapshot(NamedTuple):
                 plan.rules,
                 Steps(**own["window"]),
                 state_samples=samples,
+                timeline=Timeline(plan.rules.gaps, **own["timeline"]),
                 tape=Tape(**own["tape"]),
                 **own["series"],
             )
@@ -129,7 +131,9 @@ class Snapshot(NamedTuple):
             _require_shape(window.offsets, len(window.values), kind=np.int64)
             _require_shape(window.trading, len(window.values), 4 * plan.rules.reads_tape)
             _require_shape(series.tape.changes, *Tape().changes.shape)
-            _require_shape(series.given_ticks, min(series.given_count, REMEMBERED), kind=np.int64)
+            _require_shape(
+                series.timeline.given_ticks, min(series.timeline.given_count, REMEMBERED), kind=np.int64
+            )
             for sample in samples.values():
                 _require_shape(sample, rows, sample.shape[-1])
             models = [_model(plan, **stored) for stored in self.document["models"]]
@@ -178,7 +182,7 @@ def _require_shape(array: np.ndarray, *shape: int, kind: type = np.float64) -> N
 
 def dump(swarm: FrozenSwarm, *, filters: bool = True) -> bytes:
     """Without `filters`, restoring reruns them over the window. That suits only a swarm just refreshed."""
-    owners, models = vars(swarm) | {"window": swarm.series.window, "tape": swarm.series.tape}, []
+    owners, models = vars(swarm) | vars(swarm.series), []
     sections = {part: _fields(owners[part], names) for part, names in FIELDS.items()}
     sections["state_samples"] = {str(step): sample for step, sample in swarm.series.state_samples.items()}
     for number, members in enumerate(swarm.mixture):

@@ -103,7 +103,7 @@ def _of_data(swarm: FrozenSwarm) -> Iterator[str]:
 
 
 def _of_last_row(swarm: FrozenSwarm) -> Iterator[str]:
-    if swarm.series.dated and (remark := of_odd_last_row(swarm.series.recent_times)):
+    if (times := swarm.series.recent_times) and (remark := of_odd_last_row(times)):
         yield remark
 
 

@@ -105,12 +105,16 @@ def backtest_plan(
         start,
         **summary,
         warnings=[
-            *of_proportion(swarm, np.ptp(usual[-1:], axis=1), whole.steps.trading[-1:]),
+            *of_proportion(
+                swarm,
+                np.ptp(usual[-1:], axis=1),
+                whole.steps.trading[-1:],
+            ),
             *_of_hindsight(swarm, start),
             *warnings_for(swarm),
         ],
         _scores=scores._replace(quantiles=usual),
-        _times=swarm.series.times_of(whole.steps.part(start)),
+        _times=swarm.series.timeline.times_of(whole.steps.part(start)),
     )
 
 

@@ -3,6 +3,7 @@
 The swarm's theory asks only that each filter estimate its own expectations and likelihood.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol, Self
 
@@ -25,7 +26,6 @@ NOISE, STARVED = range(2)
 # The columns of a step's trading: its risk beside a usual step's; the price before it; the tick, if that is
 # coarse, and else 0; and the return, if that was set aside as a likely split, and else 0.
 SCALE, PRICE, TICK, JUMP = range(4)
-JOLTING = 4.3  # a larger jump is one of the unit, as from pounds to pence
 
 DRAWS_IN_A_GROUP = 8  # draws from a prediction are asked for in whole groups
 INDEPENDENT_RUNS = 8  # relatives lie side by side in a sample, so runs of neighbours are roughly independent
@@ -34,6 +34,12 @@ STEPS_AT_ONCE = 1024
 SECOND = 1_000_000  # ticks
 DAY = 86_400 * SECOND
 NO_TIME = -(2**63)
+
+
+def is_change_of_unit(jump: float) -> bool:
+    """By a factor of 100, as from pounds to pence, or by a higher power of ten."""
+    powers = abs(jump) / math.log(10)
+    return powers > 1.5 and abs(powers - round(powers)) < 0.06
 
 
 class Steps(NamedTuple):

@@ -4,34 +4,51 @@ The same day may come as a date, as a local midnight, or as that midnight in UTC
 midnight may also turn out to be hourly.
 """
 
+import statistics
+
 import numpy as np
 
 from swarm.numerics.arrays import Integers
-from swarm.series.times import DAY, HOUR, Times, nearest_midnights
+from swarm.series.times import DAY, HOUR, SHORTEST_NIGHT, Times, nearest_midnights
 from swarm.series.zones import offsets_at, offsets_of_local
+
+SESSIONS_READ, SESSIONS_COMPARED = 40, 3
 
 
 def conformed(new: Times, known: Times | None) -> Times:
     """`new`, ready to be joined to the latest times of its series. What cannot be is left as it is."""
-    if not known or not len(new):
-        return (
-            new
-            if new.kind != "instant" or new.offsets is None or not len(new)
-            else _as_instants(new, new[:1])
-        )
-    if not {known.kind, new.kind} <= {"date", "instant"}:
-        return Times(new.ticks, new.kind)
-    if known.kind == "date" and known.offsets is None:
-        is_dated = new.kind == "date" or (new.offsets is None and not (new.ticks % DAY).any())
-        return Times(new.ticks, "date") if is_dated else Times(new.ticks, new.kind)
+    if not len(new):
+        return new
+    if not known:
+        return _as_instants(new, new[:1]) if new.kind == "instant" else new
+    if known.offsets is None and known.kind != "instant":
+        return _on_an_unnamed_clock(new, known)
+    if new.kind in ("number", "datetime"):
+        return new
     if new.kind == "date" and new.offsets is None:
-        if np.mean(known.local % DAY == 0) <= 0.5:
+        if not _are_mostly_midnights(known):
             return new
         offsets = offsets_of_local(known.zone, new.ticks) if known.zone else np.full(len(new), _offset(known))
         new = Times(new.ticks, "date", offsets, known.zone)
     if "date" in (known.kind, new.kind) and (dates := _as_dates(new, known)):
         return dates
     return _as_instants(new, known)
+
+
+def _on_an_unnamed_clock(new: Times, known: Times) -> Times:
+    """Instants can join plain dates if they are, but for an odd row, dates too."""
+    if (
+        new.kind == "instant"
+        and known.kind != "number"
+        and _are_mostly_midnights(known)
+        and _are_mostly_midnights(new)
+    ):
+        return Times(new.local, "datetime" if (new.local % DAY).any() else "date")
+    return Times(new.ticks, new.kind)
+
+
+def _are_mostly_midnights(times: Times) -> bool:
+    return bool(np.mean(times.local % DAY == 0) > 0.5)
 
 
 def _offset(known: Times) -> int:
@@ -47,6 +64,7 @@ def _as_dates(new: Times, known: Times) -> Times | None:
     days = nearest_midnights(instants.ticks + near)
     offsets = days - instants.ticks
     is_midnight = np.isin(offsets - near, (-HOUR, 0, HOUR) if instants.offsets is None else 0)
+    is_midnight |= (instants is new) & (offsets == _offset(known))  # as on a day that has no midnight
     _, own, other = np.intersect1d(days, dates.ticks, return_indices=True)
     if not is_midnight.all() or len(np.unique(days)) < len(np.unique(instants.ticks)):
         return None
@@ -80,11 +98,11 @@ def _without_jumps(given: Integers, offset: int) -> Integers:
 
 def on_its_clock(times: Times) -> Times:
     """Rising times with no offsets, in which a calendar can be looked for."""
-    if times.kind != "instant":
+    if times.kind in ("number", "date"):
         return Times(times.ticks, times.kind)
     if _keeps_to_utc(times):
-        return Times(_as_if_always_in_this_season(times.ticks), "instant")
-    return Times(np.unique(times.local), "datetime")
+        return Times(_as_if_always_in_this_season(times.ticks), times.kind)
+    return Times(_as_if_always_in_this_season(np.unique(times.local)), "datetime")
 
 
 def off_its_clock(local: Integers, recent: Times, step: int) -> Times:
@@ -116,15 +134,28 @@ def _keeps_to_utc(times: Times) -> bool:
 
 
 def _as_if_always_in_this_season(ticks: Integers) -> Integers:
-    """In UTC, a market's hours move by one when its clocks change. Earlier rows are moved with them."""
+    """On another clock, a market's hours move by one over some weekends. Earlier rows move with them."""
     gaps = np.diff(ticks)
-    breaks = np.flatnonzero(gaps >= 4 * HOUR)
+    breaks = np.flatnonzero(gaps >= SHORTEST_NIGHT)
     if len(breaks) < 2 or 2 * len(breaks) > len(gaps):
         return ticks
-    opening, closing = ((np.diff(ticks[edges]) + DAY // 2) % DAY - DAY // 2 for edges in (breaks + 1, breaks))
-    # The day that has just begun has no close yet.
-    agrees = np.append(closing[1:] == opening[:-1], True)
-    moves = np.zeros(len(ticks), np.int64)
-    is_change = agrees & (np.abs(opening) == HOUR) & (gaps[breaks[1:]] > DAY)
-    moves[breaks[1:][is_change]] = opening[is_change]
+    breaks, moves = breaks[-SESSIONS_READ:], np.zeros(len(ticks), np.int64)
+    opens, closes = ticks[breaks + 1], ticks[breaks]
+    for k in (1 + np.flatnonzero(gaps[breaks[1:]] > DAY)).tolist():
+        # With a single session in a week, a longer comparison would see each change several times.
+        reach = SESSIONS_COMPARED if gaps[breaks[k - 1]] <= DAY else 1
+        opening, closing = _shift(opens, k, reach), _shift(closes, k + 1, reach)
+        # The day that has just begun has no close yet.
+        moves[breaks[k]] = (
+            opening if abs(opening) == HOUR and (closing == opening or k + 1 == len(breaks)) else 0
+        )
     return np.asarray(ticks + moves[::-1].cumsum()[::-1])
+
+
+def _shift(ticks: Integers, at: int, reach: int) -> int:
+    """How much later on the clock they usually are from that index on."""
+    before, after = ticks[max(at - reach, 0) : at], ticks[at : at + reach]
+    shifts = (after[:, np.newaxis] - before + DAY // 2) % DAY - DAY // 2
+    return int(
+        min(statistics.multimode(shifts.ravel().tolist()), key=lambda shift: abs(shift) != HOUR, default=0)
+    )

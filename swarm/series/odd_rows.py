@@ -5,59 +5,73 @@ import numpy as np
 from swarm.numerics.arrays import Integers, Mask
 from swarm.series.calendars import RECENT, RECENT_DATES, REGULAR_SHARE, next_times, weekday
 from swarm.series.clocks import on_its_clock
-from swarm.series.times import DAY, HOUR, Times
+from swarm.series.times import DAY, HOUR, SHORTEST_DAY, Times, usual_gap
 
-FEWEST = 6  # rows, to tell an odd one by
+FEWEST = 5  # rows, to tell an odd one by
 MOST_ODD = 3
-HABIT = 5  # times that most hours of the day have had a row, before one that had only one is odd
+HABIT = 5  # times that most hours of the day have had a row, before one that seldom had is odd
+SELDOM = 7  # times fewer
+LATELY = 35 * DAY
 
 
 def odd_rows(times: Times) -> Mask:
     """The times are rising, and have no offsets."""
     odd, ticks = np.zeros(len(times), bool), times.ticks[-RECENT:]
-    if len(ticks) < FEWEST or not np.ptp(gaps := np.diff(ticks)):
+    if len(ticks) < FEWEST or not np.ptp(np.diff(ticks)):
         return odd
-    usual = int(np.sort(gaps)[len(gaps) // 2])
+    usual = usual_gap(ticks)
     if times.kind != "number" and usual > DAY + HOUR:
-        if (place := _spoiler(times[-RECENT_DATES:])) is not None:
-            odd[place] = True
+        odd[-RECENT_DATES:] = _spoilers(times[-RECENT_DATES:])
         return odd
-    odd[-RECENT:] = _alone(ticks % usual, 3)
+    odd[-RECENT:] = _rare(ticks % usual, 3, 1)
     if times.kind == "number":
         return odd
-    if usual < DAY - HOUR:
-        return odd | _alone(times.ticks % DAY, HABIT)
+    if usual < SHORTEST_DAY:
+        first = times.ticks.searchsorted(ticks[-1] - LATELY)
+        odd[first:] |= _rare(times.ticks[first:] % DAY, HABIT, MOST_ODD)
+        return odd
     days = weekday(ticks[-RECENT_DATES:] // DAY)
-    counts = np.sort(np.bincount(days))
+    counts = np.bincount(days)
     # Where rows come on random days, one weekday may well have had only one.
-    if (
-        np.count_nonzero(counts == 1) == 1
-        and counts[counts > 1].min(initial=len(days)) >= REGULAR_SHARE * counts[-1] - 1
-    ):
-        odd[-RECENT_DATES:] |= _alone(days, 3)
+    is_steady = counts[counts > 1].min(initial=len(days)) >= REGULAR_SHARE * counts.max() - 1
+    if is_steady and np.count_nonzero(counts == 1) == 1:
+        odd[-RECENT_DATES:] |= _rare(days, 3, 1)
     return odd
 
 
-def _alone(places: Integers, habit: int) -> Mask:
-    """Those whose place no other has, if they are few and the other places are well used."""
+def _rare(places: Integers, habit: int, most: int) -> Mask:
+    """Those at a place that has up to `most` rows, if they are few and the other places are well used."""
+    counts = _counts(places)
+    is_rare = counts <= np.clip((usual := np.median(counts)) // SELDOM, 1, most)
+    return np.asarray(is_rare & (is_rare.sum() <= MOST_ODD * most and usual >= habit))
+
+
+def _counts(places: Integers) -> Integers:
+    """How many share each one's place."""
     _, own, counts = np.unique(places, return_inverse=True, return_counts=True)
-    is_alone = counts[own] == 1
-    return np.asarray(is_alone & (is_alone.sum() <= MOST_ODD and np.median(counts[own]) >= habit))
+    return counts[own]
 
 
-def _spoiler(times: Times) -> int | None:
-    """Counted from the end: the one row without which weeks or months show a calendar."""
+def _spoilers(times: Times) -> Mask:
+    """The rows without which weeks or months show a calendar."""
+    places, dates = np.arange(len(times)), (times.ticks // DAY).astype("datetime64[D]")
     if next_times(times, 1):
-        return None
+        return places < 0
     closest = int(np.diff(times.ticks).argmin())
-    for place in (len(times) - 1, closest + 1, closest):
-        if next_times(Times(np.delete(times.ticks, place), times.kind), 1):
-            return place - len(times)
-    return None
+    in_month = [(days - days.astype("datetime64[M]")).astype(np.int64) for days in (dates, dates + 1)]
+    by_habit = (2 * _counts(own) <= len(times) for own in (weekday(times.ticks // DAY), *in_month))
+    for odd in (places == places[-1], places == closest + 1, places == closest, *by_habit):
+        if next_times(times[~odd], 1):
+            return np.asarray(odd)
+    return places < 0
 
 
 def of_odd_last_row(times: Times) -> str | None:
-    if not odd_rows(on_its_clock(times))[-1:].any():
+    own = on_its_clock(times)
+    ticks = own.ticks[-FEWEST:]
+    # A holiday moves a weekly row by a day or two, which the calendar allows. An unfinished week does so too.
+    is_early = own.kind != "number" and len(ticks) == FEWEST and (np.diff(ticks[:-1]) == 7 * DAY).all()
+    if not (odd_rows(own)[-1:].any() or (is_early and ticks[-1] - ticks[-2] <= 6 * DAY)):
         return None
     return (
         f"The last row, at {times[-1:].labels()[0]}, lies off the calendar that the others keep to, and "

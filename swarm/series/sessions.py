@@ -10,11 +10,11 @@ import numpy as np
 
 from swarm.numerics.arrays import Floats, Integers
 from swarm.series.calendars import RECENT
-from swarm.series.times import DAY, HOUR
+from swarm.series.times import DAY, HOUR, SHORTEST_DAY, SHORTEST_NIGHT, usual_gap
 from swarm.series.timetables import MOST_READ
 
 LONGEST_INTERVAL = 1024  # rows between two readings of the profile
-SHORTEST_NIGHT, SHORTEST_WEEKEND, LONGEST_WEEKEND = 4 * HOUR, DAY, 4 * DAY
+SHORTEST_WEEKEND, LONGEST_WEEKEND = DAY, 4 * DAY
 NIGHT_SHARE = 0.3  # of a session's variance: about that of large shares
 WEEKEND = 1.1  # times a night's risk
 SLOT, OWN_SLOTS = HOUR // 2, 2  # the first bars of a session, however short, each have a slot to themselves
@@ -37,8 +37,8 @@ class Bars(NamedTuple):
     @property
     def length(self) -> int | None:
         """Of a bar, if it is under a day."""
-        gaps = np.sort(np.diff(self.instants[-RECENT - 1 :]))
-        return usual if len(gaps) and (usual := int(gaps[(len(gaps) - 1) // 2])) < DAY - HOUR else None
+        usual = usual_gap(self.instants[-RECENT:]) if len(self.instants) > 1 else DAY
+        return usual if usual < SHORTEST_DAY else None
 
 
 def scales_of(bars: Bars, known: int, earlier: int) -> Floats:
@@ -47,7 +47,7 @@ def scales_of(bars: Bars, known: int, earlier: int) -> Floats:
     The profile is read only at fixed counts of rows, so the answer is the same however they are batched.
     """
     scales, start = np.ones(len(bars.local)), max(known, 2)
-    if len(bars.local) < 2 or np.diff(bars.instants).min() >= DAY - HOUR:
+    if len(bars.local) < 2 or np.diff(bars.instants).min() >= SHORTEST_DAY:
         return scales[known:]
     while start < len(scales):
         count = earlier - known + start

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from swarm.filters.protocol import JUMP, NO_TIME, PRICE, SCALE, TICK, Steps
+from swarm.filters.protocol import JUMP, NO_TIME, PRICE, SCALE, TICK, Steps, is_change_of_unit
 from swarm.models.builtin.volatility import STALE_AFTER
 from swarm.numerics.arrays import Floats, Integers, Mask
 from swarm.series.sessions import LONGEST_INTERVAL, Bars, scales_of
@@ -19,13 +19,15 @@ from swarm.series.timetables import MOST_READ
 CHANGES = 32  # of the price; the latest so many show its tick and its usual move
 MONEY, SIZE, ZEROS = range(
     3
-)  # of a change: in the price (NaN for a jump), as a return, and the zeros before it
+)  # of a change: in the price and as a return (NaN for a jump), and the zeros before it
 # For each change: the zeros and the single ticks that make a tick coarse, and else the zeros that are stale.
 COARSE_ZEROS, COARSE_SINGLES, STALE_ZEROS = 1 / 8, 1 / 5, 1 / 4
-SAME_TICK = 1.03  # a dividend adjusts earlier prices by a little
+OFF_GRID = 4  # changes that may be smaller than the tick
+SAME_TICK = 1.08  # a dividend adjusts earlier prices by a little
 RARE_RUN = 8  # times the usual run of zeros
-FAR = 12.0  # times the usual move
-UNKNOWN_MOVE = 0.08
+FAR = 10.0  # times the usual move
+UNKNOWN_MOVE = 0.05
+SMALL_SPLITS = np.log([1.5, 2, 2.5])
 BEYOND_CRASHES = math.log(2.7)
 REMEMBERED = MOST_READ + LONGEST_INTERVAL
 
@@ -58,7 +60,7 @@ class Tape:
         moves = np.abs(values) > 0
         new = _changes(values, prices, zeros)
         is_jump = _are_jumps(values[moves], np.concatenate([self.changes[:, SIZE], new[:, SIZE]]))
-        new[is_jump, MONEY] = np.nan
+        new[is_jump, :ZEROS] = np.nan
         trading[np.flatnonzero(moves)[is_jump], JUMP] = values[moves][is_jump]
         ticks, longest_runs = _grids(np.concatenate([self.changes, new]))
         latest = moves.cumsum() - moves
@@ -73,7 +75,7 @@ class Tape:
         if not len(steps.values):
             return self
         new = _changes(steps.values, steps.trading[:, PRICE], zeros)
-        new[steps.trading[np.abs(steps.values) > 0, JUMP] != 0, MONEY] = np.nan
+        new[steps.trading[np.abs(steps.values) > 0, JUMP] != 0, :ZEROS] = np.nan
         changes = np.concatenate([self.changes, new])[-CHANGES:].copy()
         if not is_dated or (steps.ticks == NO_TIME).any():
             return type(self)(changes)
@@ -105,9 +107,10 @@ def _are_jumps(moves: Floats, sizes: Floats) -> Mask:
     for index in np.flatnonzero(np.abs(moves) > 0.3).tolist():
         before, move = sizes[index : index + CHANGES], float(moves[index])
         usual = float(np.nanmedian(before)) if np.isfinite(before).sum() > 2 else UNKNOWN_MOVE
-        leeway = max(4 * usual, 0.02)
-        is_ratio = abs(abs(move) - math.log(2)) < 1.5 * leeway or abs(move + math.log(1.5)) < leeway
-        found[index] = abs(move) > FAR * usual and (abs(move) > BEYOND_CRASHES or is_ratio)
+        leeway = max(4 * usual, 0.03)
+        is_split = abs(move) > BEYOND_CRASHES or (np.abs(abs(move) - SMALL_SPLITS) < leeway).any()
+        if is_change_of_unit(move) or (is_split and abs(move) > FAR * usual):
+            found[index], sizes[index + CHANGES] = True, np.nan
     return found
 
 
@@ -123,16 +126,23 @@ def _grids(changes: Floats) -> tuple[Floats, Floats]:
         money, moves, zeros = (
             np.where(counts, money, np.inf),
             counts.sum(axis=1),
-            np.where(counts, zeros, 0).sum(axis=1),
+            zeros.sum(axis=1, where=counts),
         )
-        smallest = money.min(axis=1)
-        singles = (counts & (money <= SAME_TICK * smallest[:, np.newaxis])).sum(axis=1)
+        tick, singles = _commonest_small(money)
         is_coarse = (singles >= np.maximum(COARSE_SINGLES * moves, 2)) & (
             zeros >= np.maximum(COARSE_ZEROS * moves, 2)
         )
         is_stale = zeros > np.maximum(STALE_ZEROS * moves, 1)
-        ticks[rows] = np.where(is_coarse, smallest, 0.0)
+        ticks[rows] = np.where(is_coarse, tick, 0.0)
         longest_runs[rows] = np.where(
             is_coarse, STALE_AFTER + RARE_RUN * zeros / np.maximum(moves, 1), STALE_AFTER * ~is_stale
         )
     return ticks, longest_runs
+
+
+def _commonest_small(money: Floats) -> tuple[Floats, Integers]:
+    """In each row: which of the smallest few sizes most changes have, at its latest, and their number."""
+    smallest = np.sort(money)[:, : OFF_GRID + 1, np.newaxis]
+    are_alike = (smallest <= money[:, np.newaxis]) & (money[:, np.newaxis] < SAME_TICK * smallest)
+    best = are_alike[rows := np.arange(len(money)), are_alike.sum(axis=2).argmax(axis=1)]
+    return money[rows, CHANGES - 1 - best[:, ::-1].argmax(axis=1)], best.sum(axis=1)

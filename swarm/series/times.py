@@ -18,6 +18,8 @@ from swarm.series.zones import checked_zone, zone_of
 Kind = Literal["number", "date", "datetime", "instant"]
 
 HOUR = 3600 * SECOND
+SHORTEST_DAY = DAY - HOUR  # when summer time begins
+SHORTEST_NIGHT = 4 * HOUR  # of a market, or a shop
 EARLIEST_TICK = -719_162 * DAY  # The years 1 to 9999, which ISO 8601 writes with four digits.
 LATEST_TICK = 2_932_897 * DAY - 1
 LARGEST_NUMBER = 2**62 - 1  # The difference of any two still fits in 64 bits.
@@ -53,9 +55,14 @@ class Times:
 
     @classmethod
     def zoned(cls, instants: Integers, offsets: Integers | None, zone: str | None = None) -> Self:
-        if offsets is None or ((instants + offsets) % DAY).any():
+        if offsets is None:
+            return cls(instants, "instant")
+        # Where the clocks go forward at midnight, the day begins at one: midnight by the old offset.
+        before = np.append(offsets[:1], offsets[:-1])
+        own = np.where(((instants + offsets) % DAY == HOUR) & (offsets == before + HOUR), before, offsets)
+        if ((instants + own) % DAY).any():
             return cls(instants, "instant", offsets, zone)
-        return cls(instants + offsets, "date", offsets, zone)
+        return cls(instants + own, "date", own, zone)
 
     @classmethod
     def parse(cls, values: Iterable[object]) -> Self:
@@ -166,6 +173,11 @@ class Times:
             return Times(self.instants, "instant", offsets, later.zone)
         days = nearest_midnights(self.instants + offsets)
         return Times(days, "date", days - self.instants, later.zone)
+
+
+def usual_gap(ticks: Integers) -> int:
+    """The median, or the lower of the two in the middle."""
+    return int(np.sort(np.diff(ticks))[(len(ticks) - 2) // 2])
 
 
 def nearest_midnights(ticks: Integers) -> Integers:

@@ -10,16 +10,25 @@ from swarm.numerics.arrays import Integers, Mask
 from swarm.series.calendars import RECENT, REGULAR_SHARE, next_times, weekday
 from swarm.series.clocks import off_its_clock, on_its_clock
 from swarm.series.odd_rows import MOST_ODD, odd_rows
-from swarm.series.times import DAY, HOUR, LARGEST_NUMBER, LATEST_TICK, Times
+from swarm.series.times import (
+    DAY,
+    HOUR,
+    LARGEST_NUMBER,
+    LATEST_TICK,
+    SHORTEST_DAY,
+    SHORTEST_NIGHT,
+    Times,
+    usual_gap,
+)
 
 Gaps: TypeAlias = Literal["missing", "zero", "ignore"]
 
 MOST_READ = 2**14  # times: a week of minutes
 WEEK = 7 * DAY
+SATURDAY_NOON = 2 * DAY + 12 * HOUR  # the first of 1970
 SPARSE, DENSE = 0.1, 0.4  # the least share of the gaps that are a single step; the second if they are ignored
 RAREST = 200  # steps to a row, if absent times are zeros
 JITTER = 0.1  # of a step, for readings that come only roughly on time
-LONGEST_BREAK = 4 * HOUR  # until a whole day has been seen, a longer one is taken for the night
 DAYS_KEPT = 22  # of those that had a row
 FULL_AFTER, FULL = 15, 0.9  # days, and the share of their weekday's times at which they had a row
 MOST_LOST = 6
@@ -39,7 +48,7 @@ def times_after(recent: Times, steps: int, gaps: Gaps = "ignore") -> Times | Non
             )
             future = off_its_clock(local, recent[-MOST_READ:], timetable.step)
             future = future[future.ticks > recent.ticks[-1]][:steps]
-            if future.offsets is not None and timetable.step >= DAY - HOUR:
+            if future.offsets is not None and timetable.step >= SHORTEST_DAY:
                 future = Times.zoned(future.ticks, future.offsets, future.zone)
             return future if len(future) == steps else None
     return None
@@ -59,9 +68,9 @@ class Timetable:
             return None
         times = times[~odd_rows(times)]
         gaps = np.diff(times.ticks[-RECENT:])
-        usual, finest = int(np.sort(gaps)[(len(gaps) - 1) // 2]), int(np.gcd.reduce(gaps))
+        usual, finest = usual_gap(times.ticks[-RECENT:]), int(np.gcd.reduce(gaps))
         is_dated = times.kind != "number"
-        if absent == "ignore" and not (is_dated and usual < DAY - HOUR):
+        if absent == "ignore" and not (is_dated and usual < SHORTEST_DAY):
             if next_times(times, 1):
                 return cls(times, int(gaps.min()), "calendar")
             if times.kind in ("number", "date") or np.mean(gaps == usual) < REGULAR_SHARE:
@@ -69,7 +78,7 @@ class Timetable:
         # Weeks, months, and days whose hour moves with summer time.
         if (
             is_dated
-            and gaps.min() >= DAY - HOUR
+            and gaps.min() >= SHORTEST_DAY
             and (gaps.min() > 4 * DAY or finest < DAY)
             and next_times(times, 1)
         ):
@@ -86,7 +95,7 @@ class Timetable:
 
     def between(self, before: int, after: int, most: int | None) -> Integers:
         """Of a long outage, only the last steps."""
-        is_break = after - before <= LONGEST_BREAK
+        is_break = after - before <= SHORTEST_NIGHT
         if not is_break and self._has_unknown_hours:
             return np.empty(0, np.int64)
         if most and self.kind in ("grid", "rough"):
@@ -136,7 +145,7 @@ class Timetable:
     @property
     def _has_unknown_hours(self) -> bool:
         if self.kind == "rough" and self.times.kind != "number":
-            return self.step < LONGEST_BREAK < self._night
+            return self.step < SHORTEST_NIGHT < self._night
         return self._is_within_days and self._span < DAY
 
     @cached_property
@@ -163,7 +172,7 @@ class Timetable:
         """Though a few neighbouring readings may have been lost on each day so far."""
         if not self._is_within_days or self._span < DAY:
             return self._is_within_days
-        lost = 0 if self._is_full else min(MOST_LOST * self.step, LONGEST_BREAK - HOUR)
+        lost = 0 if self._is_full else min(MOST_LOST * self.step, SHORTEST_NIGHT - HOUR)
         return self._night <= max(self.step, lost)
 
     @cached_property
@@ -182,6 +191,20 @@ class Timetable:
         return np.arange(7) < (5 if has_weekends_off else 7)
 
     @cached_property
+    def _weekend(self) -> tuple[int, int] | None:
+        """The start and the length of the shortest recent break over a Saturday noon, if each had one.
+
+        It is for markets that trade through the night, from within a Sunday to within a Friday.
+        """
+        ticks = self._lately
+        noons = np.arange(ticks[0] + (SATURDAY_NOON - ticks[0]) % WEEK, ticks[-1], WEEK)[-3:]
+        before = ticks.searchsorted(noons, "right") - 1
+        lengths = ticks[before + 1] - ticks[before]
+        if not len(noons) or not DAY < lengths.min() < 3 * DAY or (self._night > SHORTEST_NIGHT):
+            return None
+        return int(ticks[before[lengths.argmin()]]), int(lengths.min())
+
+    @cached_property
     def _open_hours(self) -> Integers:
         return np.unique(self._hour_of_its_kind_of_day(self._lately))
 
@@ -195,6 +218,8 @@ class Timetable:
         if not (is_daily or self._is_within_days) or (has_had_no_break and self._span >= 6 * DAY):
             return np.ones(len(ticks), bool)
         is_open = self._open_days[weekday(ticks // DAY)] | (self._span < DAY)
+        if not is_daily and self._weekend:
+            is_open &= (ticks - self._weekend[0] - 1) % WEEK >= self._weekend[1] - 1
         if is_daily or self._never_closes:
             return is_open
         hours, own = self._open_hours, self._hour_of_its_kind_of_day(ticks)

@@ -8,24 +8,22 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from swarm.errors import InputError
-from swarm.filters.protocol import JUMP, NO_TIME, Steps
+from swarm.filters.protocol import JUMP, Steps
 from swarm.models.distributions.base import Support
 from swarm.numerics.arrays import Floats, Integers, Mask
 from swarm.series.calendars import RECENT
-from swarm.series.clocks import conformed
-from swarm.series.gaps import REMEMBERED, absent_times
 from swarm.series.observations import (
     Observations,
     check_bounds,
     check_covariates,
-    check_order,
     check_prices,
     check_size,
     check_support,
 )
 from swarm.series.tape import Tape
-from swarm.series.times import DAY, LATEST_TICK, Times, nearest_midnights
-from swarm.series.timetables import Gaps, Timetable, times_after
+from swarm.series.timeline import Timeline
+from swarm.series.times import Times
+from swarm.series.timetables import Gaps
 
 Transform: TypeAlias = Literal["none", "log-return", "difference"]
 
@@ -84,9 +82,7 @@ class RecentSeries:
     window: Steps  # the latest that the filters saw
     levels: Floats  # the latest rows that count, as they were sent
     state_samples: Mapping[int, Floats]  # for a refresh to set out from, by step count: rows × draws
-    times: Times | None = None  # of the latest such rows that had one
-    latest: Times | None = None  # the latest time of any row
-    dated: int = 0  # how many of the latest rows that count had a time
+    timeline: Timeline
     received: int = 0
     steps: int = 0
     observed: int = 0
@@ -96,55 +92,34 @@ class RecentSeries:
     zeros: int = 0  # the length of the present run of exact zeros
     stale: int = 0  # zeros that counted as missing
     last_stale: int = 0  # the step count at the latest of those
-    # If gaps are filled: the latest times that rows came with, since any had none.
-    given_ticks: Integers = field(default_factory=lambda: np.empty(0, np.int64))
-    given_offsets: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # if they have any
-    given_count: int = 0  # of all those
-    absent: int = 0  # times that were filled in
     tape: Tape = field(default_factory=Tape)  # if the rules read it
 
     @classmethod
     def empty(cls, rules: SeriesRules) -> Self:
         window = Steps.unseen(np.empty((0, len(rules.covariates))))
-        return cls(rules, window._replace(trading=np.empty((0, 4 * rules.reads_tape))), np.empty(0), {})
+        return cls(
+            rules,
+            window._replace(trading=np.empty((0, 4 * rules.reads_tape))),
+            np.empty(0),
+            {},
+            Timeline(rules.gaps),
+        )
 
     @property
     def window_start(self) -> int:
         return self.steps - len(self.window.values)
 
     @property
-    def origin(self) -> str | None:
-        return self.times[-1:].labels()[0] if self.dated and self.times is not None else None
-
-    @property
-    def timetable(self) -> Timetable | None:
-        """By which gaps are filled, if they are."""
-        return Timetable.of(self._given_times, self.rules.gaps) if self._fills_gaps and self.dated else None
+    def recent_times(self) -> Times | None:
+        """As many as are remembered, if the last row that counts had one."""
+        tape, steps = self.tape, self.window
+        if len(tape.local) > len(steps.ticks):
+            steps = steps._replace(ticks=tape.local, offsets=tape.local - tape.instants)
+        return self.timeline.recent(steps)
 
     def future_times(self, steps: int) -> Times | None:
-        if not self.dated or self.times is None or self.latest is None:
-            return None
-        if self._fills_gaps:
-            return times_after(self._given_times, steps, self.rules.gaps)
-        skipped = RECENT if self.latest.ticks[0] > self.times.ticks[-1] else 0  # past any missing prices
-        if (future := times_after(self.recent_times, steps + skipped)) is None:
-            return None
-        future = future[future.local > self.latest.local[0]][:steps] if skipped else future
-        return future if len(future) == steps else None
-
-    @property
-    def recent_times(self) -> Times:
-        """As many as are remembered, of the rows that count."""
-        if self._fills_gaps:
-            return self._given_times
-        assert self.times is not None
-        tape, longer = self.tape, self.window
-        if len(tape.local) > len(longer.ticks):
-            longer = longer._replace(ticks=tape.local, offsets=tape.local - tape.instants)
-        return (len(longer.ticks) > len(self.times) and self.times_of(longer)) or self.times
-
-    def on_its_clock(self, times: Times) -> Times:
-        return conformed(times, self.times or self.latest)
+        recent = self.recent_times
+        return self.timeline.following(recent, steps) if recent else None
 
     def check(self, new: Observations) -> CheckedBatch:
         """The steps that these rows would add. Raises if any row is wrong."""
@@ -155,12 +130,9 @@ class RecentSeries:
                 "index holds floats. Give whole numbers of a smaller unit as times."
             )
         check_size(new.values)
-        if new.times is not None and len(new):
-            known, new = self.latest is not None, replace(new, times=self.on_its_clock(new.times))
-            assert new.times is not None
-            check_order(new.times if self.latest is None else self.latest.join(new.times), known)
-        new, is_given = self._with_absent_rows(new)
-        rows, values = self._transformed(new.values)
+        new, is_given = self.timeline.check(new)
+        counted = self._counted(new.values)
+        rows, values = self._transformed(new.values, counted)
         positions = (is_given.cumsum() - is_given)[rows]
         check_size(values, positions)
         check_bounds(values, positions, *rules.bounds)
@@ -168,15 +140,12 @@ class RecentSeries:
 
         zero_runs = self.zeros + np.cumsum(values == 0)
         zero_runs -= np.maximum.accumulate(np.where(np.abs(values) > 0, zero_runs, 0))
-        steps = Steps.evenly(values, covariates)._replace(elapsed=self._elapsed(new, rows))
-        steps = steps if new.times is None else _at(steps, new.times[rows])
+        steps = self.timeline.timed(Steps.evenly(values, covariates), new.times, counted)
         if rules.reads_tape:
-            prices = np.concatenate([self.levels[-1:], new.values[self._counted(new.values)]])[:-1]
+            prices = np.concatenate([self.levels[-1:], new.values[counted]])[:-1]
             trading, longest_runs = self.tape.read(steps, prices, self.zeros, _is_dated(new.times))
-            steps, is_unseen = (
-                steps._replace(trading=trading),
-                (zero_runs > longest_runs) | (trading[:, JUMP] != 0),
-            )
+            steps = steps._replace(trading=trading)
+            is_unseen = (zero_runs > longest_runs) | (trading[:, JUMP] != 0)
         else:
             is_unseen = zero_runs > (math.inf if rules.zero_run is None else rules.zero_run)
         seen = np.where(is_unseen, np.nan, values)
@@ -189,57 +158,6 @@ class RecentSeries:
         changes, steps = self.changes + np.cumsum(changed), steps._replace(values=seen)
         return CheckedBatch(new, is_given, 0, steps, rows, positions, values, changes, zero_runs)
 
-    def _with_absent_rows(self, new: Observations) -> tuple[Observations, Mask]:
-        """Also which rows were given. One that is put in takes the covariates of the next."""
-        if not self._fills_gaps or new.times is None or not len(new):
-            return new, np.ones(len(new), bool)
-        times = self._given_times.join(new.times)
-        absent = absent_times(
-            times, len(times) - len(new), self.given_count, self.absent, self.rules.gaps == "zero"
-        )
-        if not len(absent):
-            return new, np.ones(len(new), bool)
-        places, own = new.times.ticks.searchsorted(absent.ticks), times[-len(new) :]
-        offsets = (
-            None
-            if own.offsets is None or absent.offsets is None
-            else np.insert(own.offsets, places, absent.offsets)
-        )
-        filled = Observations(
-            np.insert(new.values, places, 0.0 if self.rules.gaps == "zero" else np.nan),
-            Times(np.insert(own.ticks, places, absent.ticks), own.kind, offsets, own.zone),
-            np.insert(new.covariates, places, new.covariates[places], axis=0),
-        )
-        return filled, np.insert(np.ones(len(new), bool), places, False)
-
-    @property
-    def _given_times(self) -> Times:
-        offsets = self.given_offsets if len(self.given_offsets) else None
-        return (
-            replace(self.times, ticks=self.given_ticks, offsets=offsets)
-            if self.times
-            else Times(self.given_ticks, "number")
-        )
-
-    @property
-    def _fills_gaps(self) -> bool:
-        """Under a transform a missing row would make no step."""
-        return self.rules.gaps != "ignore" and self.rules.transform == "none"
-
-    def label(self, steps: Steps, index: int) -> str | None:
-        times = self.times_of(steps.part(index, index + 1))
-        return times.labels()[0] if times else None
-
-    def times_of(self, steps: Steps) -> Times | None:
-        """None unless each of them has one."""
-        is_dated = self.times is not None and len(steps.ticks) and (steps.ticks != NO_TIME).all()
-        if not is_dated or self.times is None:
-            return None
-        if self.times.kind == "date":  # the earliest may have come in UTC
-            return Times(nearest_midnights(steps.ticks), "date")
-        offsets = None if self.times.offsets is None else steps.offsets
-        return replace(self.times, ticks=steps.ticks - steps.offsets * (offsets is not None), offsets=offsets)
-
     def extended(self, batch: CheckedBatch) -> Self:
         seen, length, counted = batch.steps.values, self.rules.window, self._counted(batch.sent.values)
         window = Steps._make(map(np.concatenate, zip(self.window, batch.steps, strict=True)))
@@ -250,12 +168,12 @@ class RecentSeries:
                 batch.steps._replace(values=batch.values), self.zeros, _is_dated(batch.sent.times)
             )
         return replace(
-            self._with_given_times(batch)._with_times(batch.sent.times, counted),
+            self,
+            timeline=self.timeline.after(batch.sent.times, counted, batch.is_given),
             window=Steps._make(map(np.array, window.part(-length))),
             levels=np.concatenate([self.levels, batch.sent.values[counted[-RECENT:]]])[-RECENT:],
             tape=tape,
             received=self.received + int(batch.is_given.sum()),
-            absent=self.absent + int((~batch.is_given).sum()),
             steps=self.steps + len(batch),
             observed=self.observed + int(np.isfinite(seen).sum()),
             changes=_last(batch.changes, self.changes),
@@ -276,26 +194,9 @@ class RecentSeries:
         known = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
         return tuple(values[known[::-1][: max(self.rules.lags, 1)]].tolist())
 
-    def _elapsed(self, new: Observations, rows: Integers) -> Floats:
-        """Where a row or the one before it has no time, the usual spacing stands in."""
-        elapsed = np.empty(len(new))
-        counted, known = self._counted(new.values), 0
-        if new.times is not None and len(counted):
-            times = new.times[counted]
-            gaps = (self.times[-1:].join(times) if self.dated and self.times is not None else times).gaps()
-            known = len(gaps)
-            elapsed[counted[len(counted) - known :]] = gaps
-        if known < len(counted):
-            elapsed[counted[: len(counted) - known]] = self._usual_spacing
-        return elapsed[rows]
-
-    @property
-    def _usual_spacing(self) -> float:
-        return float(np.median(self.times.gaps())) if self.times is not None and len(self.times) > 1 else 1.0
-
     def steps_ahead(self, covariates: Floats, times: Times | None) -> Steps:
         """The steps that a forecast covers, at these times if they are known."""
-        return self.unseen(self._timed_ahead(covariates, times), times is not None)
+        return self.unseen(self.timeline.ahead(covariates, times), times is not None)
 
     def unseen(self, ahead: Steps, is_timed: bool = True) -> Steps:
         """The next steps, with only what is known of them now."""
@@ -304,31 +205,15 @@ class RecentSeries:
             return ahead
         prices = np.full(len(ahead.values), _last(self.levels, 1.0))
         return ahead._replace(
-            trading=self.tape.read(ahead, prices, 0, is_timed and _is_dated(self.times)).trading
-        )
-
-    def _timed_ahead(self, covariates: Floats, times: Times | None) -> Steps:
-        ahead = Steps.unseen(covariates)._replace(elapsed=np.full(len(covariates), self._usual_spacing))
-        if self.times is None or len(self.times) < 1:
-            return ahead
-        if times is not None:
-            times = self.on_its_clock(times)
-            return _at(ahead._replace(elapsed=self.times[-1:].join(times).gaps()), times)
-        if self.times.kind == "number":
-            return ahead
-        # A season that follows the clock needs some time for each step.
-        days = (self.times.gaps().mean() if len(self.times) > 1 else 1) * np.arange(1, len(covariates) + 1)
-        return ahead._replace(
-            ticks=np.minimum(self.times.local[-1] + days * DAY, LATEST_TICK).astype(np.int64)
+            trading=self.tape.read(ahead, prices, 0, is_timed and _is_dated(self.timeline.times)).trading
         )
 
     def _counted(self, sent: Floats) -> Integers:
         """The rows that count. Under a transform a missing one is skipped, and the next change spans it."""
         return np.arange(len(sent)) if self.rules.transform == "none" else np.flatnonzero(~np.isnan(sent))
 
-    def _transformed(self, sent: Floats) -> tuple[Integers, Floats]:
+    def _transformed(self, sent: Floats, counted: Integers) -> tuple[Integers, Floats]:
         """The rows that make a step, and the steps' values."""
-        counted = self._counted(sent)
         if self.rules.transform == "none":
             return counted, sent
         levels = np.concatenate([self.levels[-1:], sent[counted]])
@@ -337,35 +222,9 @@ class RecentSeries:
             levels = np.log(levels)
         return counted if len(self.levels) else counted[1:], np.diff(levels)
 
-    def _with_times(self, times: Times | None, counted: Integers) -> Self:
-        if times is None or not len(times):
-            return replace(self, dated=0) if len(counted) else self
-        recent = times[counted[-RECENT:]]
-        joined = recent if not self.times else self.times.like(times).join(recent)
-        return replace(self, times=joined[-RECENT:], latest=times[-1:], dated=self.dated + len(counted))
-
-    def _with_given_times(self, batch: CheckedBatch) -> Self:
-        if not (self._fills_gaps and batch.is_given.any()):
-            return self
-        if batch.sent.times is None:
-            return replace(
-                self, given_ticks=self.given_ticks[:0], given_offsets=self.given_offsets[:0], given_count=0
-            )
-        given = self._given_times.join(batch.sent.times[batch.is_given])[-REMEMBERED:]
-        return replace(
-            self,
-            given_ticks=given.ticks.copy(),
-            given_offsets=self.given_offsets[:0] if given.offsets is None else given.offsets.copy(),
-            given_count=self.given_count + int(batch.is_given.sum()),
-        )
-
 
 def _is_dated(times: Times | None) -> bool:
     return times is not None and times.kind != "number"
-
-
-def _at(steps: Steps, times: Times) -> Steps:
-    return steps._replace(ticks=times.local, offsets=times.local - times.instants)
 
 
 def _last(values: np.ndarray, otherwise: Any) -> Any:

@@ -10,7 +10,6 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    ModelWrapValidatorHandler,
     PlainSerializer,
     PlainValidator,
     ValidationError,
@@ -44,6 +43,8 @@ PARTICLES = 256
 MOST_FILTERS_FOR_DRAWS = 2048
 FILTERS_OF_A_FAMILY = 32
 LONGEST_SEASON = 1e6
+# With any of these, prices get the default model of the first release, for which they may have been written.
+_OF_RETURNS = ("priors", "proposal", "draws", "method")
 
 ModelChoice: TypeAlias = str | type[Model] | Sequence[str | type[Model]] | None
 
@@ -284,18 +285,6 @@ class Spec(_Strict):
     )
     seed: Annotated[int, Field(ge=0, lt=2**63), _NUMBER] = 0
 
-    @model_validator(mode="wrap")
-    @classmethod
-    def _returns_for_its_own_fields(cls, fields: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
-        """These fields were written for `returns`, the default of the first release, so it stays theirs."""
-        if not isinstance(fields, Mapping) or "model" in fields or fields.get("transform") != "log-return":
-            return validate(fields)
-        if all(fields.get(name) is None for name in ("priors", "proposal", "draws", "method")):
-            return validate(fields)
-        spec = validate({**fields, "model": Returns})
-        spec.model_fields_set.discard("model")
-        return spec
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if not adapts(self.model) and (self.holidays or isinstance(self.season, list)):
@@ -318,8 +307,13 @@ class Spec(_Strict):
 
 def parse_spec(fields: Mapping[str, Any]) -> Spec:
     """Validate, with an error that names each wrong field. A field that is None takes its default."""
+    given = {name: value for name, value in fields.items() if value is not None}
     try:
-        return Spec.model_validate({name: value for name, value in fields.items() if value is not None})
+        if "model" in given or given.get("transform") != "log-return" or given.keys().isdisjoint(_OF_RETURNS):
+            return Spec.model_validate(given)
+        spec = Spec.model_validate(given | {"model": Returns})
+        spec.model_fields_set.discard("model")
+        return spec
     except ValidationError as error:
         problems: dict[str, str] = {}
         for problem in error.errors():

@@ -118,7 +118,7 @@ class Plan:
             lags=max(model.outline.lags for model in models),
             reads_elapsed=any(model.reads_elapsed for model in models),
             bounds=(-math.inf if low is None else low, math.inf if high is None else high),
-            gaps=spec.gaps,
+            gaps=spec.gaps if spec.transform == "none" else "ignore",  # a missing price makes no step
             reads_tape=any(model.reads_tape for model in models),
         )
 
@@ -130,7 +130,7 @@ class Plan:
         return ModelPlan.despite_flaws(named["auto"].spec.model_copy(update={"model": FAMILIES[name]}))
 
     def findings(self, series: RecentSeries) -> Findings:
-        times = series.times_of(series.window)
+        times = series.timeline.times_of(series.window)
         return Findings.of(
             series.window, series.window_start, bool(times and times.kind != "number"), self.spec
         )

@@ -26,6 +26,7 @@ def _from_format_1(fields: Document) -> Document:
     """Format 1 was the bare fields. What it left to the code is recorded in a file."""
     then = json.loads((files(__package__) / "format-1.json").read_text())
     stored, defaults = _flattened(fields), then["defaults"] | ({} if fields["draws"] else then["sizes"])
+    defaults |= {"model": "returns"}
     return {
         "fields": fields,
         "defaulted": [name for name, default in defaults.items() if stored.get(name) == default],

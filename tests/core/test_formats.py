@@ -24,8 +24,8 @@ def stored(**fields):
 def test_the_codec_names_every_field_of_a_swarm():
     frozen = Swarm("sv", filters=1)._frozen
     (members,), sections = frozen.mixture, snapshot.FIELDS | snapshot.FIELDS_OF_A_MODEL
-    owners = vars(frozen) | vars(members) | {"members": members, "window": frozen.series.window}
-    elsewhere = {"plan", "rules", "filters", "state_samples", *sections}
+    owners = vars(frozen.series) | vars(frozen) | vars(members) | {"members": members}
+    elsewhere = {"plan", "rules", "filters", "state_samples", "gaps", *sections}
     for section, names in (sections | stored_setting.FIELDS).items():
         owner = owners.get(section, section)
         fields = getattr(owner, "_fields", None) or [field.name for field in dataclasses.fields(owner)]
@@ -73,6 +73,12 @@ def test_a_repeated_request_agrees_whatever_fields_and_defaults_have_come_since(
     assert spec.differences(Later(**request, resample_below=0.5)) == []
     assert spec.differences(Later(**request, resample_below=0.7)) == ["resample_below"]
     assert spec.differences(Later(model="sv")) == ["refresh", "seed"]
+
+
+def test_a_stream_of_prices_from_the_first_release_agrees_with_the_request_that_made_it():
+    spec = StoredSpec.decode(stored(transform="log-return", method="bootstrap").fields)
+    assert spec.differences(Spec(transform="log-return")) == []
+    assert spec.differences(Spec(transform="log-return", model="market")) == ["model"]
 
 
 def test_a_spec_of_a_later_format_is_refused():

@@ -35,9 +35,9 @@ def bars(days, frequency="30min", zone=None):
     """A night is five times as risky as a bar, a weekend seven times, and the first bar twice."""
     times = pd.date_range("2024-01-08", periods=days * 1440, freq="min", tz=zone).floor(frequency).unique()
     times = times[times.indexer_between_time("10:00", "16:00")]
-    times = times[times.weekday < 5]
-    is_first = np.diff(times.dayofyear, prepend=0) != 0
-    scales = np.where(is_first, np.where(times.weekday == 0, 7, 5), np.where(np.roll(is_first, 1), 2, 1))
+    times = times[times.day_of_week < 5]
+    is_first = np.diff(times.day_of_year, prepend=0) != 0
+    scales = np.where(is_first, np.where(times.day_of_week == 0, 7, 5), np.where(np.roll(is_first, 1), 2, 1))
     return pd.Series(100 * np.exp(np.random.default_rng(1).normal(0, 0.002 * scales).cumsum()), times)
 
 
@@ -101,6 +101,7 @@ def test_the_chance_of_a_rounded_return_is_that_of_quadrature(scale, value):
 def test_a_coarse_tick_gives_a_risk_of_one_tick(tick, start, factor):
     true = walk(300, 0.015, start, seed=2)
     prices = (true / tick).round() * tick * factor
+    prices.iloc[:240] *= 0.98  # a dividend
     forecast, last = forecast_of(prices, horizon=40), prices.iloc[-1]
     assert risk(forecast) == pytest.approx(-math.log1p(-tick * factor / last))
     assert "ticks of" in forecast.warnings[0] and not any("stale" in text for text in forecast.warnings)
@@ -167,6 +168,17 @@ def test_a_real_crash_raises_the_risk_even_if_it_looks_like_a_split(fall):
     calm = risk(forecast_of(prices))
     prices.iloc[-1] *= 1 - fall
     assert risk(forecast_of(prices)) > 1.5 * calm
+
+
+def test_a_unit_that_flickers_is_set_aside_every_time():
+    prices = walk(300)
+    prices.iloc[-90::3] *= 100
+    assert np.count_nonzero(tape_of(prices).window.trading[:, JUMP]) == 60
+
+
+def test_a_change_of_spacing_is_warned_of():
+    prices = pd.concat([walk(60), bars(2)])
+    assert "spacing" in " ".join(forecast_of(prices, source="prior").warnings)
 
 
 def test_batches_workers_and_saving_change_no_bit(tmp_path):

@@ -41,7 +41,7 @@ def test_daily_rows_keep_their_local_dates(zone, model):
     past, expected = days[:-4], days[-4:].strftime("%Y-%m-%d").tolist()
     for times in forms(past):
         series = series_after(times, model=model)
-        assert (series.origin, series.future_times(4).labels()) == ("2024-10-23", expected)
+        assert (series.timeline.origin, series.future_times(4).labels()) == ("2024-10-23", expected)
     in_utc = [[moment.tz_convert("UTC").isoformat().replace("+00:00", "Z")] for moment in past[30:50]]
     mixed = series_after(*([day.isoformat()] for day in past[:30]), *in_utc, past[50:].date, model=model)
     assert mixed.future_times(4).labels() == expected
@@ -65,7 +65,7 @@ def test_hours_go_on_evenly_and_are_told_by_the_local_clock(zone, frequency, cha
         )
     holed = series_after(hours[:1], hours[1:].delete(range(near - 9, near + 24, 2)), model="auto")
     assert set(hours.tz_localize(None).as_unit("us").asi8) == set(holed.window.ticks)
-    assert holed.origin.endswith("Z")
+    assert holed.timeline.origin.endswith("Z")
 
 
 def test_a_daily_season_follows_the_local_clock_before_and_after_the_clocks_change(tmp_path):
@@ -81,11 +81,46 @@ def test_a_daily_season_follows_the_local_clock_before_and_after_the_clocks_chan
         assert np.abs(medians - truth.to_numpy()[len(past) :][:24]).max() < 2  # a fifth of the peak
 
 
-@pytest.mark.parametrize("in_utc", [False, True])
-def test_a_market_keeps_its_hours_when_its_clocks_change(in_utc):
+@pytest.mark.parametrize(
+    ("zone", "day"), [("Africa/Cairo", "2024-04-26"), ("America/Santiago", "2024-09-08")]
+)
+def test_a_day_without_a_midnight_keeps_its_date(zone, day):
+    dates = pd.date_range(end=day, periods=9).union(pd.date_range(day, periods=3))
+    days, expected = dates.tz_localize(zone, nonexistent="shift_forward"), dates.strftime("%Y-%m-%d").tolist()
+    assert Times.parse(Times.parse(days).texts()).labels() == expected
+    series = series_after(days[:8], days[8:9], days[9:10])
+    assert series.recent_times.labels() + series.future_times(1).labels() == expected
+
+
+def test_plain_dates_take_local_midnights_with_an_odd_row_among_them():
+    days = pd.bdate_range("2024-01-01", periods=30, tz="Europe/Berlin")
+    later = days[10:-1].insert(5, days[14] + pd.Timedelta(hours=9))
+    assert series_after(days[:10].date, later).future_times(1).labels()[0].startswith("2024-02-09")
+
+
+def test_currencies_stop_for_the_weekend_within_a_day():
+    hours = pd.date_range("2024-01-07 17:00", "2024-04-05 16:00", freq="h", tz="America/New_York")
+    hours = hours[(hours.tz_localize(None) + pd.Timedelta(hours=7)).day_of_week < 5]
+    for clock in (hours, hours.tz_convert("UTC")):
+        for count in np.setdiff1d(np.arange(240, len(hours), 120), [9 * 120]):  # but for the change of clocks
+            assert (
+                times_after(Times.parse(clock[:count]), 1).labels() == Times.parse(clock[count:][:1]).labels()
+            )
+
+
+def test_several_odd_rows():
+    weeks = pd.date_range("2024-01-01", periods=12, freq="W-MON")
+    assert times_after(Times.parse(weeks.union(weeks[-2:] + pd.Timedelta(days=3))), 1).labels() == [
+        "2024-03-25"
+    ]
+
+
+@pytest.mark.parametrize("clock", ["America/New_York", "UTC", "Europe/Berlin", None])
+def test_a_market_keeps_its_hours_when_its_clocks_change(clock):
     bars = pd.date_range("2024-02-12", "2024-03-15", freq="30min", tz="America/New_York")
     bars = bars[bars.indexer_between_time("10:00", "16:00")]
-    bars = bars[bars.weekday < 5].tz_convert("UTC" if in_utc else bars.tz)
+    bars = bars[bars.day_of_week < 5].tz_convert(clock)
+    bars = bars.union(bars[[12, 64]] + pd.Timedelta(minutes=30))  # stray prints after the close
     for count in range(len(bars) - 51, len(bars) - 14):
         assert (
             times_after(Times.parse(bars[:count]), 14).ticks.tolist()

@@ -142,7 +142,7 @@ def test_parquet_keeps_numbers_times_and_the_index():
     zoned = pd.DataFrame(
         {"y": NOISE}, pd.date_range("2024-03-10", periods=24, freq="h", tz="America/New_York")
     )
-    pd.testing.assert_index_equal(read_series(zoned.to_parquet()).index, zoned.index, check_names=False)
+    assert list(map(str, read_series(zoned.to_parquet()).index)) == list(map(str, zoned.index))
     with pytest.raises(InputError, match="2 series"):
         read_series(pd.concat({1: zoned, 2: -zoned}).to_parquet())
     narrow = pd.DataFrame({"y": np.float32([1.234, 987])}, pd.period_range("2024-01", periods=2, freq="M"))

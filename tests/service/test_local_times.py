@@ -21,7 +21,7 @@ def as_local(index):
 
 def send(service, name, index, form):
     rows = [
-        {"time": time, "value": day.dayofyear + day.hour}
+        {"time": time, "value": day.day_of_year + day.hour}
         for time, day in zip(form(index), index, strict=True)
     ]
     receipt = answer(service.post(name, {"observations": rows}))
@@ -37,7 +37,7 @@ def test_a_growing_file_of_local_midnights(service, name, zone, first):
     service.create(name)
     assert send(service, name, days[:45], first) == (45, 0)
     for count, before in ((60, 45), (200, 60)):
-        content = pd.Series(days.dayofyear, days, name="Close")[:count].to_csv()
+        content = pd.Series(days.day_of_year, days, name="Close")[:count].to_csv()
         receipt = answer(
             service.http.post(
                 f"/v1/streams/{name}/observations", content=content, headers={"Content-Type": "text/csv"}
@@ -62,10 +62,18 @@ def test_hours_that_begin_at_a_midnight(service, name, zone, later):
     assert [row["time"] for row in service.history(name)[1:]] == in_utc(hours[1:])
 
 
+def test_a_key_is_known_again_in_either_form(service, name):
+    days = pd.bdate_range("2024-01-18", periods=5, tz="Europe/Berlin")
+    service.create(name)
+    for form, accepted in ((in_utc, 5), (as_local, 0)):
+        body = {"observations": [{"time": time, "value": 1} for time in form(days)]}
+        assert answer(service.post(name, body, headers={"Idempotency-Key": "k"}))["accepted"] == accepted
+
+
 def test_rows_that_were_once_sent_without_their_times(service, name):
     days = pd.date_range("2024-01-01", periods=30)
     service.create(name)
-    service.send(name, days.dayofyear[:20].tolist())
+    service.send(name, days.day_of_year[:20].tolist())
     assert send(service, name, days[5:25], as_dates) == (5, 15)
     assert send(service, name, days, as_dates) == (5, 25)
 

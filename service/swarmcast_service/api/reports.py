@@ -62,7 +62,7 @@ async def get_diagnostics(
 
     def report(version: StreamVersion) -> dict[str, Any]:
         record, swarm = version.record, version.swarm
-        has_zeros = swarm.plan.spec.gaps == "zero" and swarm.series.absent > 0
+        has_zeros = swarm.plan.spec.gaps == "zero" and swarm.series.timeline.absent > 0
         return {
             "learning": record.learning,
             "refresh_error": record.refresh_error,

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,13 +35,15 @@ def new_rows(
 ) -> Integers:
     """The positions of the rows that are new. Raises unless each of the others repeats an earlier one."""
     if key and (digest := log.digest_for(version.record.id, key.key)):
-        if digest != key.digest:
+        # The first release read local midnights as dates in a file, and as instants in JSON.
+        instants = replace(batch, times=batch.times and Times(batch.times.instants, "instant"))
+        if digest not in (key.digest, keyed(key.key, instants).digest):
             raise ConflictError(f"The Idempotency-Key {key.key!r} was used before, for other observations.")
         return np.arange(0)
     if batch.times is None or not len(batch):
         return np.arange(len(batch))
 
-    latest = version.swarm.series.latest
+    latest = version.swarm.series.timeline.latest
     try:
         timeline = batch.times if latest is None else latest.join(batch.times)
     except InputError as error:

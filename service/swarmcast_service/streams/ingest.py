@@ -41,7 +41,7 @@ def _extended(
     # SQLite drops the sign of a zero, and a replay has to see the very same numbers.
     batch = replace(batch, values=batch.values + 0.0)
     if batch.times is not None:
-        batch = replace(batch, times=version.swarm.series.on_its_clock(batch.times))
+        batch = replace(batch, times=version.swarm.series.timeline.on_its_clock(batch.times))
     idempotency = keyed(key, batch) if key else None
     rows = new_rows(runtime.store.observations, version, batch, idempotency)
     if not len(rows):

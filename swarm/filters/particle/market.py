@@ -21,7 +21,6 @@ from swarm.filters.protocol import (
     AT_MOST,
     BEGINNING,
     BELOW,
-    JOLTING,
     JUMP,
     MEAN,
     SCALE,
@@ -33,6 +32,7 @@ from swarm.filters.protocol import (
     Report,
     Start,
     Steps,
+    is_change_of_unit,
 )
 from swarm.numerics.arrays import Floats, Integers
 from swarm.numerics.random import Key, generator
@@ -100,7 +100,7 @@ class MarketFilters(ParticleFilters):
             report.predictions[..., [MEAN, VARIANCE]] *= np.column_stack([scales, scales**2])
         if draws and ticks[0]:
             self._round_predictions(report, steps.values, prices[:, np.newaxis], ticks[:, np.newaxis])
-        if 0 < abs(jumps[-1]) < JOLTING:
+        if jumps[-1] and not is_change_of_unit(jumps[-1]):
             states = after.particles.states
             states[:, self.program.layout.dimension] = (
                 np.clip(jumps[-1], -LARGEST_JOLT, LARGEST_JOLT) / scales[-1]
