@@ -1,6 +1,5 @@
 """`swarm forecast --all-series` on the monthly series of M3, from the command to its file."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -8,6 +7,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
 
 from benchmarks.forecasting.data import collection
 from benchmarks.speed.common import report
@@ -21,10 +21,13 @@ def measured(*arguments):
     process = subprocess.Popen(
         [*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
-    _, process.returncode, usage = os.wait4(process.pid, 0)
+    peak = 0
+    while process.poll() is None:
+        peak = max(peak, psutil.Process(process.pid).memory_info().rss)
+        time.sleep(0.05)
     if process.returncode:
         raise SystemExit(f"swarm {' '.join(map(str, arguments))} failed.")
-    return time.perf_counter() - began, usage.ru_maxrss / 1000
+    return time.perf_counter() - began, peak / 1e6
 
 
 def many():

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 from swarm.io.names import fold
@@ -86,7 +87,7 @@ def month_named(name: str) -> int | None:
 
 def split_clock(cell: str) -> tuple[str, str]:
     """The date and the time of day, which is empty if there is none."""
-    found = _BEFORE_CLOCK.search(cell)
+    found = len(cell) > len("2024-01-02") and _BEFORE_CLOCK.search(cell)
     return (cell[: found.start()], cell[found.end() :]) if found else (cell, "")
 
 
@@ -97,8 +98,11 @@ def is_date(cell: str) -> bool:
 
 def parse_date(text: str) -> WrittenDate | None:
     """A month, a quarter or a week stands for its first day."""
-    if len(text) > 40:
-        return None
+    return _parse_short_date(text) if len(text) <= 40 else None
+
+
+@lru_cache(4096)  # The series of a long table share their dates.
+def _parse_short_date(text: str) -> WrittenDate | None:
     text = _FILLER.sub("", fold(text))
     if match := _THREE_NUMBERS.fullmatch(text):
         return _from_three_numbers(*match.groups())

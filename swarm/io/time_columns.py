@@ -63,7 +63,7 @@ def read_times(parts: Sequence[Column], options: ReadOptions) -> tuple[Times | N
         raise InputError(
             f"{option('date_format')} is {known} or a pattern like %d/%m/%Y, not {date_format!r}"
         )
-    if date_format in NUMERIC_FORMATS or (holds_numbers(column) and not _holds_dates(column)):
+    if date_format in NUMERIC_FORMATS or (not _holds_dates(column) and holds_numbers(column)):
         form = date_format if date_format in NUMERIC_FORMATS else None
         return parse_numeric_times(column, form, options.decimal)
     if _holds_clocks(column):
