@@ -3,19 +3,26 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint bench skill forecasting reproduce browser
+.PHONY: run test test-slow lint bench skill forecasting reproduce browser
 
 run: $(VENV)/.installed
 	$(BIN)/swarm serve --demo
 
+# The tests start hundreds of processes, each of which would otherwise compile the source again.
 test: $(VENV)/.installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m compileall -q swarm service
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder $(TESTS)
+
+test-slow: TESTS = -m slow
+test-slow: test
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+.DELETE_ON_ERROR:
 
 # For the dashboard's tests, which skip without it. On Debian; elsewhere put any Chromium on PATH.
 browser: SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
@@ -40,6 +47,10 @@ forecasting: $(VENV)/.installed
 
 reproduce: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.reproduce
+
+# Compose reads its two secrets from this file. One that exists is kept.
+.env:
+	umask 077 && $(PYTHON) -c 'from secrets import token_hex as t; print(f"RAY_AUTH_TOKEN={t(32)}\nSWARM_API_KEY={t(32)}")' > $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

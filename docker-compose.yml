@@ -1,6 +1,6 @@
 # A Ray head, workers that scale, and the API. See docs/clusters.md.
 #
-#   export RAY_AUTH_TOKEN=$(openssl rand -hex 32) SWARM_API_KEY=$(openssl rand -hex 32)
+#   make .env
 #   docker compose up --build --detach --scale worker=4
 name: swarmcast
 
@@ -15,7 +15,7 @@ x-node: &node
   security_opt: ["no-new-privileges:true"]
   environment: &ray-environment
     RAY_AUTH_MODE: token
-    RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?set it to a long random string}
+    RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?run make .env}
   volumes:
     - cache:/cache
 
@@ -67,7 +67,7 @@ services:
     command: [swarm, serve, --host=0.0.0.0, --port=8000, --data=/data, "--ray-address=head:6379"]
     environment:
       <<: *ray-environment
-      SWARM_API_KEY: ${SWARM_API_KEY:?set it to a long random string}
+      SWARM_API_KEY: ${SWARM_API_KEY:?run make .env}
     ports:
       - "${API_PUBLISH:-127.0.0.1:8000}:8000"
     volumes:

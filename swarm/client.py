@@ -1,5 +1,6 @@
 """A client of the service. Every request that it repeats is one that the service applies only once."""
 
+import ipaddress
 import json
 import math
 import os
@@ -14,7 +15,9 @@ import httpx
 
 from swarm.errors import InputError, ObservationError, SwarmError
 
-_PASSING = {429, 502, 503, 504}
+_TURNED_AWAY = 429
+_PASSING = {_TURNED_AWAY, 502, 503, 504}
+_NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 _LONGEST_PAUSE = 10.0
 
 
@@ -37,8 +40,11 @@ class Client:
         if not (key.isascii() and key.isprintable()):
             raise InputError("An API key has only printable ASCII characters.")
         self._retries = retries
+        address = _checked_url(url)
         self._http = httpx.Client(
-            base_url=_checked_url(url),
+            base_url=address,
+            # With a transport of its own it heeds no HTTP_PROXY, which would see the key and not find us.
+            transport=httpx.HTTPTransport() if _is_this_machine(address.host) else None,
             headers={"Authorization": f"Bearer {key}"} if key else {},
             timeout=httpx.Timeout(timeout, connect=10.0),
         )
@@ -136,8 +142,8 @@ class Client:
         return self._call("GET", _path(name, "diagnostics"))
 
     def refresh(self, name: str, *, wait: bool = True) -> dict[str, Any]:
-        """Relearn the posterior now."""
-        return self._call("POST", _path(name, "refresh"), params={"wait": wait})
+        """Relearn the posterior now. A request that may have reached the service is not repeated."""
+        return _answer(self._send("POST", _path(name, "refresh"), is_idempotent=False, params={"wait": wait}))
 
     def close(self) -> None:
         self._http.close()
@@ -160,20 +166,25 @@ class Client:
     def _call(self, method: str, path: str, **request: Any) -> dict[str, Any]:
         return _answer(self._send(method, path, **request))
 
-    def _send(self, method: str, path: str, stream: bool = False, **parts: Any) -> httpx.Response:
+    def _send(
+        self, method: str, path: str, stream: bool = False, is_idempotent: bool = True, **parts: Any
+    ) -> httpx.Response:
         request, attempt = self._http.build_request(method, path, **parts), 0
         while True:
             try:
                 response = self._http.send(request, stream=stream)
             except httpx.TransportError as error:
-                if attempt >= self._retries:
+                if attempt >= self._retries or not (is_idempotent or isinstance(error, _NEVER_SENT)):
                     raise SwarmError(
                         f"The service at {request.url.netloc.decode()} does not answer ({error}). "
                         "Is `swarm serve` running there?"
                     ) from None
                 time.sleep(_pause(attempt))
             else:
-                if response.status_code not in _PASSING or attempt >= self._retries:
+                if (
+                    response.status_code not in (_PASSING if is_idempotent else {_TURNED_AWAY})
+                    or attempt >= self._retries
+                ):
                     return response
                 response.close()
                 time.sleep(_pause(attempt, response.headers.get("Retry-After", "")))
@@ -187,6 +198,14 @@ def _checked_url(url: str) -> httpx.URL:
     except httpx.InvalidURL:
         pass
     raise InputError(f"{url!r} is not the address of a service, such as http://127.0.0.1:8000.")
+
+
+def _is_this_machine(host: str) -> bool:
+    try:
+        address = ipaddress.ip_address(host.removeprefix("::ffff:"))
+    except ValueError:
+        return host.removesuffix(".").rpartition(".")[2] == "localhost"
+    return address.is_loopback or address.is_unspecified
 
 
 def _path(name: str, *below: str) -> str:

@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -28,3 +29,29 @@ def data(reference):
 def gbpusd(data):
     returns = data("gbpusd_1981_1985_returns")
     return returns - returns.mean()
+
+
+# The two workers begin with different kernels to compile, and no long file leaves one alone at the end.
+FIRST = ["filters/test_exact_values", "auto/", "test_docs", "filters/", "learning/", "released/"]
+LAST = ["on Ray", "io/", "numerics/"]
+ON_RAY = re.compile(r"engines/test_(actors|embedded)|on_ray|\[ray-")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file stays on one worker. So do the tests on an embedded Ray, which is never quite idle."""
+
+    def group(item):
+        return (
+            "on Ray" if ON_RAY.search(item.nodeid) else item.nodeid.removeprefix("tests/").partition("::")[0]
+        )
+
+    def place(item):
+        order = [*FIRST, None, *LAST]
+        return next(
+            (k for k, start in enumerate(order) if start and group(item).startswith(start)), len(FIRST)
+        )
+
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(group(item)))
+    items.sort(key=place)

@@ -10,7 +10,7 @@ from hatchling.builders.wheel import WheelBuilder
 ROOT = Path(__file__).parents[1]
 PROGRAM = """
 import sys, swarm, swarmcast_service.cli
-from swarm.numerics.jit import cache_folder
+from swarm.numerics.cache import cache_folder
 assert swarm.__file__.startswith(sys.argv.pop(1)) and cache_folder() is None
 swarmcast_service.cli.main()
 """
@@ -32,11 +32,11 @@ def test_the_wheel_forecasts_from_anywhere_with_nowhere_to_keep_a_cache(tmp_path
         name: value for name, value in os.environ.items() if not name.startswith(("SWARM_", "XDG_"))
     }
     environment |= {"HOME": wheel, "PYTHONPATH": str(site)}
-    command = "forecast example:eurusd --prices --model sv --particles 64 --json"
+    command = "forecast example:airline --json"
     output = subprocess.check_output(
         [sys.executable, "-B", "-c", PROGRAM, site, *command.split()], cwd=tmp_path, env=environment
     )
-    assert json.loads(output)["observations"] == 2559
+    assert json.loads(output)["observations"] == 144
     # Code that was compiled just now and code from the cache agree to the bit.
     cached = [sys.executable, "-m", "swarmcast_service.cli", *command.split()]
     assert subprocess.check_output(cached) == output

@@ -4,7 +4,8 @@ import gc
 import signal
 import socket
 import sys
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from types import FrameType
 
 import uvicorn
@@ -64,6 +65,9 @@ class _Server(uvicorn.Server):
         settings, runtime = self._settings, self._registry.runtime
         await self._registry.open()
         gc.freeze()  # or each full collection would stall every request while it searched the libraries
+        for listener in sockets or ():  # the event loop would not tell us if this failed
+            with _refusing(settings.host, listener.getsockname()[1]):
+                listener.listen(self.config.backlog)
         await super().startup(sockets)
         log(
             "started",
@@ -89,17 +93,23 @@ class _Server(uvicorn.Server):
 
 def _bound(host: str, port: int) -> socket.socket:
     """It does not listen yet, so clients are turned away until the service can answer."""
-    try:
+    with _refusing(host, port):
         family, kind, protocol, _, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
         listener = socket.socket(family, kind, protocol)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind(address)
+    return listener
+
+
+@contextmanager
+def _refusing(host: str, port: int) -> Iterator[None]:
+    try:
+        yield
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(
             f"Cannot serve at {host}:{port}: {cause}. Choose another --port or --host."
         ) from None
-    return listener
 
 
 def _url(listener: socket.socket) -> str:

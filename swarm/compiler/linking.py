@@ -5,18 +5,16 @@ it gives another stage. It is also all that a worker needs: the model's own file
 """
 
 import hashlib
-import os
 import sys
 import threading
 from types import ModuleType
 from typing import Any
 
-import numba
 from numba import types
 
 from swarm.compiler.emitting import Stage
 from swarm.compiler.operations import NAMESPACE
-from swarm.numerics.jit import OPTIONS, cache_folder, caching
+from swarm.numerics.jit import callback
 
 _DOUBLES, _SINGLES = types.CPointer(types.float64), types.CPointer(types.float32)
 _INPUTS = _DOUBLES, _DOUBLES, _DOUBLES, _SINGLES, _SINGLES
@@ -38,23 +36,6 @@ def address_of(stage: Stage) -> int:
 def _compile(source: str) -> Any:
     module = ModuleType(f"swarm_stage_{hashlib.sha256(source.encode()).hexdigest()[:24]}")
     vars(module).update(NAMESPACE)
-    path = _stored(module.__name__, source)
     sys.modules[module.__name__] = module  # Numba finds a cached function's globals by this name
-    exec(compile(source, path or "<stage>", "exec"), vars(module))
-    with caching() as available:
-        return numba.cfunc(_SIGNATURE, cache=available and path is not None, **OPTIONS)(module.stage)
-
-
-def _stored(name: str, source: str) -> str | None:
-    """Numba caches only what comes from a file."""
-    if (folder := cache_folder()) is None:
-        return None
-    path = folder / f"{name}.py"
-    try:
-        if not path.exists():
-            draft = path.with_suffix(f".{os.getpid()}")
-            draft.write_text(source)
-            draft.replace(path)
-    except OSError:
-        return None
-    return str(path)
+    exec(compile(source, "<stage>", "exec"), vars(module))
+    return callback(module.stage, _SIGNATURE)

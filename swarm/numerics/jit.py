@@ -1,20 +1,13 @@
-"""How Numba is used: its options, and the cache of machine code on disk."""
+"""How Numba is used."""
 
-import hashlib
-import os
-import tempfile
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
-from platformdirs import user_cache_path
+from numba.core.ccallback import CFunc
 
-import swarm
+from swarm.numerics.cache import MachineCode
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,45 +15,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # There is no fastmath: with it, the last bits of a result depend on how the code came to be compiled.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _HELPER = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_cache_setting = threading.RLock()
-
-
-@cache
-def cache_folder() -> Path | None:
-    """Where machine code is kept, or None where nothing can be written.
-
-    Numba notices an edit to a cached function's own file but not to what it calls, so the folder
-    is named after all of the library's source, wherever in the package it lies.
-    """
-    digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(Path(swarm.__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
-    root = os.environ.get("SWARM_CACHE") or user_cache_path("swarmcast")
-    folder = Path(root) / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
-
-
-@contextmanager
-def caching() -> Iterator[bool]:
-    """Point functions decorated in this block at our cache. Yields whether there is one."""
-    folder = cache_folder()
-    with _cache_setting:
-        users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-        try:
-            yield folder is not None
-        finally:
-            numba.config.CACHE_DIR = users_own
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It runs without the GIL and is cached on disk."""
-    with caching() as available:
-        return cast(Function, numba.njit(function, nogil=True, cache=available, **OPTIONS))
+    dispatcher = numba.njit(function, nogil=True, **OPTIONS)
+    dispatcher._cache = MachineCode(function)
+    return cast(Function, dispatcher)
+
+
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile, now, a function that kernels call by its `address`. It is cached on disk."""
+    made = CFunc(function, (signature.args, signature.return_type), {}, OPTIONS)
+    made._cache = MachineCode(function)
+    made.compile()
+    return made
 
 
 def _helper(function: Function, **options: Any) -> Function:

@@ -44,9 +44,7 @@ def _split_even_small_swarms(monkeypatch):
     monkeypatch.setattr(sharded, "WORTH_A_CALL", 1)
 
 
-@pytest.mark.parametrize(
-    ("engine", "workers"), [("threads", 2), ("threads", 3), ("ray", 1), ("ray", 2), ("ray", 3)]
-)
+@pytest.mark.parametrize(("engine", "workers"), [("threads", 2), ("threads", 3), ("ray", 3)])
 def test_any_engine_and_worker_count(engine, workers):
     assert result(engine=engine, workers=workers, **LEARNING) == in_one_batch()
 

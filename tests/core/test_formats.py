@@ -9,7 +9,7 @@ import swarm
 from swarm import InputError, Normal, Swarm, prior
 from swarm.core import snapshot
 from swarm.models.builtin.volatility import StochasticVolatility
-from swarm.numerics.jit import cache_folder
+from swarm.numerics.cache import cache_folder
 from swarm.spec import stored_setting
 from swarm.spec.fields import Spec, parse_spec
 from swarm.spec.plan import Plan

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from swarm.engines.ray.local_node import SUPERVISOR
-from swarm.numerics.jit import cache_folder
+from swarm.numerics.cache import cache_folder
 from tests.ray_cluster import free_port, session_members, short_folder, wait_until
 
 PROGRAM = """
@@ -46,14 +46,15 @@ except KeyboardInterrupt:
 
 
 @contextmanager
-def program_on_ray(home, *arguments):
+def program_on_ray(home, *arguments, folder=None):
     """Yields the process, its one Ray's session, and the folder that it has for temporary files."""
     with short_folder() as temp:
         env = os.environ | {"HOME": str(home), "TMPDIR": temp, "RAY_ADDRESS": f"127.0.0.1:{free_port()}"}
         env.pop("RAY_CLIENT_MODE", None)  # left by importing Ray in this process
         env["SWARM_CACHE"] = str(cache_folder().parent)
         with subprocess.Popen(
-            [sys.executable, "-c", PROGRAM, *arguments],
+            [sys.executable, "-P", "-c", PROGRAM, *arguments],
+            cwd=folder,
             env=env,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -68,8 +69,11 @@ def program_on_ray(home, *arguments):
                 program.kill()
 
 
-def test_it_is_silent_and_gone_by_the_time_that_the_program_has_ended(tmp_path):
-    with program_on_ray(tmp_path, "--actors") as (program, session, temp):
+def test_it_is_silent_and_gone_by_the_time_that_the_program_has_ended(tmp_path, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("users")
+    for module in ("random", "swarm", "numba"):  # which the workers must not take for ours
+        (folder / f"{module}.py").write_text("raise SystemExit")
+    with program_on_ray(tmp_path, "--actors", folder=folder) as (program, session, temp):
         os.killpg(program.pid, signal.SIGINT)
         assert program.communicate(timeout=60) == ("", None)
         assert program.returncode == 0

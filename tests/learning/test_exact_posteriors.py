@@ -49,7 +49,7 @@ def assert_posterior(found, summaries, log_evidence, *, effective_draws):
         assert abs(found.log_evidence - log_evidence) < SIGMAS / np.sqrt(found.effective_draws)
 
 
-@pytest.mark.parametrize("sampler", ["importance", "pmmh"])
+@pytest.mark.parametrize("sampler", ["importance", pytest.param("pmmh", marks=pytest.mark.slow)])
 def test_the_exact_gbpusd_posterior(gbpusd, sampler):
     # Among the usual four chains, one long stay in mu's tail can leave only 100 effective draws.
     found = fit(gbpusd, "sv", priors=PRIORS, sampler=sampler, chains=12, iterations=2400)

@@ -58,7 +58,7 @@ def warned(server):
     return {name for name in said_of("killed") if "has changed" in "".join(server.get(name)["warnings"])}
 
 
-@pytest.mark.parametrize("edit", ["initial", "observation"])
+@pytest.mark.parametrize("edit", ["initial", pytest.param("observation", marks=pytest.mark.slow)])
 def test_a_killed_store_notices_an_edit_in_the_streams_of_that_model(tmp_path, edit):
     shutil.copytree(FOLDER / "killed", tmp_path / "data")
     (tmp_path / "mine.py").write_text(edited(edit))

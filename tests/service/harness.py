@@ -31,16 +31,19 @@ def returns(count, seed=0):
 
 
 class Server:
-    def __init__(self, folder, *options, engine="threads", env=None):
+    def __init__(self, folder, *options, engine="threads", env=None, prefix=()):
         """`folder` gets the data folder and the log. A server that is started again keeps its port."""
         self.data, self.log = folder / "data", folder / "server.log"
         self.options = ["--data", str(self.data), "--engine", engine, *map(str, options)]
         inherited = {n: v for n, v in os.environ.items() if not n.startswith("SWARM_") or n == "SWARM_CACHE"}
         self.env = inherited | (env or {})
+        self.command = [*prefix, *SWARM]
         self.port, self.daemon, self.http = 0, None, None
 
     def start(self):
-        self.daemon = Daemon([*SWARM, "serve", *self.options, "--port", str(self.port)], self.env, self.log)
+        self.daemon = Daemon(
+            [*self.command, "serve", *self.options, "--port", str(self.port)], self.env, self.log
+        )
         try:
             self.daemon.wait_until(lambda: "is serving at" in self.log.read_text())
         except BaseException:

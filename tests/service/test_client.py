@@ -22,8 +22,8 @@ def unreliable_proxy(service, mishaps):
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            passed = {name: self.headers[name] for name in ("Content-Type", "Idempotency-Key")}
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            passed = {name: self.headers.get(name, "") for name in ("Content-Type", "Idempotency-Key")}
             response = service.http.post(self.path, content=body, headers=passed)
             if status := mishaps.pop(0) if mishaps else response.status_code:
                 self.send_response(status)
@@ -109,3 +109,22 @@ def test_a_stream_may_be_asked_for_again_by_auto_or_by_the_method_that_it_took(c
     client.create(name, model="local-level")
     with pytest.raises(SwarmError, match="differs in: method"):
         client.create(name, model="local-level", method="bootstrap")
+
+
+@pytest.mark.parametrize("mishap", [None, 504])
+def test_a_refresh_whose_answer_is_lost_is_not_repeated(service, name, mishap):
+    service.create(name, LEARNING)
+    service.send(name, returns(25))
+    before = service.settled(name)["generation"]
+    with unreliable_proxy(service, [mishap]) as url, pytest.raises(SwarmError):
+        Client(url).refresh(name)
+    assert service.settled(name)["generation"] == before + 1
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_no_proxy_stands_between_a_client_and_its_own_machine(service, name, monkeypatch, host):
+    for variable in ("HTTP_PROXY", "http_proxy", "ALL_PROXY"):
+        monkeypatch.setenv(variable, f"http://127.0.0.1:{free_port()}")
+    for variable in ("NO_PROXY", "no_proxy"):
+        monkeypatch.delenv(variable, raising=False)
+    assert Client(f"http://{host}:{service.port}", retries=0).stream(name) is None

@@ -6,6 +6,7 @@ import typer
 
 from swarmcast_service.cli.command import command
 from swarmcast_service.cli.commands.backtest import backtest
+from swarmcast_service.cli.commands.backup import backup
 from swarmcast_service.cli.commands.fit import fit
 from swarmcast_service.cli.commands.forecast import forecast
 from swarmcast_service.cli.commands.inspect import inspect
@@ -22,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"]},
 )
 
-for function in (forecast, backtest, fit, states, inspect, simulate, models, serve, push):
+for function in (forecast, backtest, fit, states, inspect, simulate, models, serve, push, backup):
     app.command()(command(function))
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from swarm.errors import SnapshotError
 from swarmcast_service.errors import StorageError
 from swarmcast_service.store.database import Database
+from swarmcast_service.store.files import sync_folder
 from swarmcast_service.store.records import Position
 
 
@@ -78,13 +79,3 @@ def _write(path: Path, content: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     sync_folder(path.parent)
-
-
-def sync_folder(folder: Path) -> None:
-    """A new file survives a power cut only once its folder's entry for it has reached the disk."""
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

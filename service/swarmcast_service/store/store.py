@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,10 @@ from filelock import FileLock, Timeout
 from swarm.errors import InputError
 from swarm.spec.stored import StoredSpec
 from swarmcast_service.store.database import Database
+from swarmcast_service.store.files import DATABASE, sync_folder
 from swarmcast_service.store.observations import INSERT, ObservationLog
 from swarmcast_service.store.records import IdempotencyKey, RefreshRecord, StreamRecord
-from swarmcast_service.store.snapshots import Snapshots, sync_folder
+from swarmcast_service.store.snapshots import Snapshots
 
 _REFRESHES = "SELECT number, learned_at, took_over_at, error, generation FROM refreshes WHERE stream = ?"
 _ADD_REFRESH = "INSERT INTO refreshes VALUES (?, ?, ?, ?, ?, ?)"
@@ -26,9 +28,10 @@ class Store:
         self._lock = FileLock(folder / "server.lock", thread_local=False)
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            sync_folder(folder.resolve().parent)
+            with suppress(PermissionError):  # we may be let through the parent, and not into it
+                sync_folder(folder.resolve().parent)
             self._lock.acquire(blocking=False)
-            self._database = Database(folder / "swarm.db")
+            self._database = Database(folder / DATABASE)
             self.snapshots = Snapshots(self._database, folder / "snapshots")
         except Timeout:
             raise InputError(

@@ -5,9 +5,10 @@ import faulthandler
 import logging
 import os
 import secrets
+import socket
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
@@ -18,6 +19,7 @@ from ray._private import auto_init_hook, ray_constants, services, worker
 from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
 from ray._raylet import AuthenticationTokenLoader, GcsClient  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
+from ray.job_config import JobConfig
 
 from swarm.engines.ray.actor import is_listening
 from swarm.engines.ray.local_node import START_SECONDS, LocalNode
@@ -96,15 +98,21 @@ def _join(address: str) -> None:
     if address == "auto":
         address = services.get_ray_address_from_environment(address, None)
     host, port = _host_and_port(address)
-    if not is_listening(host, port, REPLY_SECONDS):  # Ray itself would keep trying for minutes
-        raise EngineError(f"No Ray cluster answers at {address}. Is its head running?")
+    try:  # Ray itself would keep trying for minutes
+        with socket.create_connection((host, port), REPLY_SECONDS) as probe:
+            # Ray would announce the address that faces the internet, which the cluster may not reach.
+            own_host = probe.getsockname()[0]
+    except OSError:
+        raise EngineError(f"No Ray cluster answers at {address}. Is its head running?") from None
     with _driver_settings(on_loopback=host in ("localhost", "127.0.0.1", "::1")):
         ensure_token_if_auth_enabled(create_token_if_missing=False)  # without one, the client aborts us
         nodes = GcsClient(address=address).get_all_node_info(timeout=REPLY_SECONDS)
         on_this_machine = services.find_node_ids()  # type: ignore[no-untyped-call]
         if not any(node.hex() in on_this_machine for node in nodes):
-            _own_node = LocalNode.guest_of(address)
-        _start_driver(address, _own_node.folder if _own_node else None)
+            _own_node = LocalNode.guest_of(address, own_host)
+            _start_driver(address, _own_node.folder, own_host)
+        else:
+            _start_driver(address, None)
 
 
 def _host_and_port(address: str) -> tuple[str, int]:
@@ -159,7 +167,7 @@ def _driver_settings(on_loopback: bool, **variables: str | None) -> Iterator[Non
         vars(ray_constants).update(users_constants)
 
 
-def _start_driver(address: str, node_folder: str | None) -> None:
+def _start_driver(address: str, node_folder: str | None, own_host: str | None = None) -> None:
     """`ray.init` as a library should call it: silently, and leaving the process as it was.
 
     It connects through the node on this machine that works in `node_folder`, or through any.
@@ -167,12 +175,28 @@ def _start_driver(address: str, node_folder: str | None) -> None:
     reported_faults = faulthandler.is_enabled()
     # Ray prints news of dead workers on standard output, where it would corrupt a command's JSON.
     worker.print_to_stdstream = _log_notice
-    ray.init(address, _temp_dir=node_folder, log_to_driver=False, logging_level=logging.ERROR)
+    job = JobConfig()
+    job._py_driver_sys_path = _NoFolders()
+    ray.init(
+        address,
+        job_config=job,
+        _temp_dir=node_folder,
+        _node_ip_address=own_host,
+        log_to_driver=False,
+        logging_level=logging.ERROR,
+    )
     os.environ.pop("RAY_CLIENT_MODE", None)  # set by importing Ray, to its default
     if not reported_faults:
         faulthandler.disable()
     if sys.excepthook is worker.custom_excepthook:
         sys.excepthook = worker.normal_excepthook
+
+
+class _NoFolders(list[str]):
+    """Ray has workers import from the current folder first, where a `random.py` or `swarm.py` may lie."""
+
+    def extend(self, folders: Iterable[str]) -> None:
+        pass
 
 
 def _log_notice(data: Mapping[str, Any], ignore_prefix: bool) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import os
-import select
+import selectors
 import subprocess
 import sys
 import tempfile
@@ -45,6 +45,8 @@ _EMBEDDED_CONFIG = {
 
 class LocalNode:
     def __init__(self, parameters: dict[str, Any], environment: dict[str, str]) -> None:
+        if os.name != "posix":
+            raise EngineError("Swarmcast cannot start a Ray node on this system. Use the engine 'threads'.")
         with tempfile.TemporaryFile("w+", errors="replace") as log:
             # In its own session Ctrl-C does not reach it, so the driver can finish its work first.
             self._supervisor = subprocess.Popen(
@@ -82,9 +84,9 @@ class LocalNode:
         )
 
     @classmethod
-    def guest_of(cls, address: str) -> Self:
+    def guest_of(cls, address: str, own_host: str) -> Self:
         """A node that takes no work. A driver can reach a cluster only through a node on its own machine."""
-        return cls({"num_cpus": 0, "gcs_address": address}, dict(os.environ))
+        return cls({"num_cpus": 0, "gcs_address": address, "node_ip_address": own_host}, dict(os.environ))
 
     def stop(self) -> None:
         self._supervisor.terminate()
@@ -96,6 +98,6 @@ class LocalNode:
         assert requests and replies
         requests.write(f"{json.dumps(parameters)}\n".encode())
         requests.flush()
-        poll = select.poll()
-        poll.register(replies, select.POLLIN)
-        return replies.readline() if poll.poll(START_SECONDS * 1000) else b""
+        with selectors.DefaultSelector() as selector:
+            selector.register(replies, selectors.EVENT_READ)
+            return replies.readline() if selector.select(START_SECONDS) else b""
