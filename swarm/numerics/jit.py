@@ -26,7 +26,7 @@ def kernel(function: Function) -> Function:
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile, now, a function that kernels call by its `address`. It is cached on disk."""
-    made = CFunc(function, (signature.args, signature.return_type), {}, OPTIONS)
+    made: Any = CFunc(function, (signature.args, signature.return_type), {}, OPTIONS)
     made._cache = MachineCode(function)
     made.compile()
     return made

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 from swarm.engines.threads import usable_cpus
 from swarm.errors import EngineError
-from swarm.numerics.jit import cache_folder
+from swarm.numerics.cache import cache_folder
 
 SUPERVISOR = Path(__file__).with_name("node_supervisor.py")
 START_SECONDS = 90
