@@ -7,6 +7,7 @@ import os
 import random
 import time
 import uuid
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 from urllib.parse import quote
@@ -74,22 +75,57 @@ class Client:
         times: Any = None,
         covariates: Any = None,
         idempotency_key: str | None = None,
+        revise: bool = False,
     ) -> dict[str, Any]:
         """Send what `Swarm.update` takes, with `covariates` as named columns. All are taken, or none.
 
         Give an `idempotency_key` of your own to make it safe to send values without times again later.
+        With `revise`, a known time with another value replaces it, and a late row is put in its place.
         """
-        from swarm.series.observations import Observations
+        body = {"observations": _rows(values, times, covariates)}
+        return self._call("POST", _path(name, "observations"), json=body, **_sending(idempotency_key, revise))
 
-        names = _covariate_names(covariates)
-        new = Observations.of(values, times, covariates, names)
-        rows: list[dict[str, Any]] = [{"value": value} for value in _numbers(new.values)]
-        for row, label in zip(rows, [] if new.times is None else new.times.texts(), strict=False):
-            row["time"] = label
-        for row, own in zip(rows, new.covariates if names else [], strict=False):
-            row["covariates"] = dict(zip(names, _numbers(own), strict=True))
-        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
-        return self._call("POST", _path(name, "observations"), json={"observations": rows}, headers=headers)
+    def update_many(
+        self,
+        series: Mapping[str, Any],
+        *,
+        covariates: Mapping[str, Any] | None = None,
+        create: Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+        revise: bool = False,
+    ) -> dict[str, dict[str, Any]]:
+        """Send each stream what `update` takes, in one request. Unknown ones are made from the spec `create`.
+
+        It gives each stream's receipt. One that was refused has a problem instead, and is named in a warning.
+        """
+        rows = [
+            row | {"stream": name}
+            for name, values in series.items()
+            for row in _rows(values, None, (covariates or {}).get(name))
+        ]
+        body = {"observations": rows, "create": create}
+        outcomes: dict[str, dict[str, Any]] = self._call(
+            "POST", "/v1/observations", json=body, **_sending(idempotency_key, revise)
+        )["streams"]
+        if refused := [f"{name}: {own['detail']}" for name, own in outcomes.items() if "status" in own]:
+            warnings.warn(f"{len(refused):,} stream(s) took nothing. {refused[0]}", stacklevel=2)
+        return outcomes
+
+    def withdraw(self, name: str, time: Any = None, *, row: int | None = None) -> dict[str, Any]:
+        """Take back the rows from a time on, or from a row of the history on."""
+        from swarm.series.times import Times
+
+        query = ({} if time is None else {"from": Times.parse([time]).texts()[0]}) | (
+            {} if row is None else {"from_row": row}
+        )
+        return _answer(self._send("DELETE", _path(name, "observations"), is_idempotent=False, params=query))
+
+    def forecasts(
+        self, prefix: str = "", horizon: int = 1, quantiles: Sequence[float] | None = None
+    ) -> Iterator[dict[str, Any]]:
+        """Of each stream whose name starts so: its `stream`, and the forecast's fields or a `problem`."""
+        query = {"prefix": prefix, "limit": 100, **_forecast_query(horizon, quantiles, False)}
+        return self._pages("/v1/forecasts", "forecasts", **query)
 
     def forecast(
         self,
@@ -154,8 +190,8 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _pages(self, path: str, items: str) -> Iterator[dict[str, Any]]:
-        query = {"limit": 1000}
+    def _pages(self, path: str, items: str, **query: Any) -> Iterator[dict[str, Any]]:
+        query = {"limit": 1000} | query
         while True:
             page = self._call("GET", path, params=query)
             yield from page[items]
@@ -256,3 +292,23 @@ def _refusal(response: httpx.Response) -> SwarmError:
     if row := problem.get("row"):
         return ObservationError(row - 1, problem["detail"].removeprefix(f"row {row}: "))
     return InputError(problem["detail"])
+
+
+def _rows(values: Any, times: Any, covariates: Any) -> list[dict[str, Any]]:
+    from swarm.series.observations import Observations
+
+    names = _covariate_names(covariates)
+    new = Observations.of(values, times, covariates, names)
+    rows: list[dict[str, Any]] = [{"value": value} for value in _numbers(new.values)]
+    for row, label in zip(rows, [] if new.times is None else new.times.texts(), strict=False):
+        row["time"] = label
+    for row, own in zip(rows, new.covariates if names else [], strict=False):
+        row["covariates"] = dict(zip(names, _numbers(own), strict=True))
+    return rows
+
+
+def _sending(key: str | None, revise: bool) -> dict[str, Any]:
+    return {
+        "headers": {"Idempotency-Key": key or uuid.uuid4().hex},
+        "params": {"revise": True} if revise else None,
+    }

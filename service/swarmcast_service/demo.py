@@ -7,9 +7,10 @@ from typing import Any
 
 from swarm.errors import SwarmError
 from swarm.series.observations import Observations
-from swarmcast_service.streams.forecasts import Question, forecast
+from swarmcast_service.streams.forecasts import forecast
 from swarmcast_service.streams.ingest import ingest
 from swarmcast_service.streams.registry import Registry
+from swarmcast_service.streams.resident import Question
 from swarmcast_service.streams.stream import Stream
 
 NAME = "eurusd"

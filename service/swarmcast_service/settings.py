@@ -23,7 +23,7 @@ class Limits(BaseSettings):
     forecast_work: PositiveInt = 500_000_000
     learning_work: PositiveInt = 50_000_000_000
     refresh_seconds: PositiveInt = 1800
-    streams: PositiveInt = 1000
+    streams: PositiveInt = 100_000
     queue: PositiveInt = 1024
     memory_bytes: PositiveInt = 2_000_000_000
 

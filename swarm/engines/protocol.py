@@ -11,6 +11,15 @@ class Shard(NamedTuple):
     filters: Any  # `Filters` that have not been sent yet, or the engine's reference to those that have
 
 
+class Errand(NamedTuple):
+    """A call of a method on what a worker holds."""
+
+    shard: Shard
+    method: str
+    arguments: tuple[Any, ...] = ()
+    evolves: bool = False  # whether it returns what to hold next, and then a result
+
+
 class Engine(Protocol):
     """Calls the methods of shards side by side. Any number of threads may use it at once.
 

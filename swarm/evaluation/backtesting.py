@@ -11,7 +11,6 @@ from swarm.core.feeding import feed
 from swarm.core.forecasting import LONGEST_HORIZON, project, usual_paths
 from swarm.core.frozen import FrozenSwarm
 from swarm.core.proportion import of_proportion
-from swarm.core.scoring import DRAWS
 from swarm.core.warnings import warnings_for
 from swarm.engines.choice import EngineName, start_engine
 from swarm.engines.protocol import Engine
@@ -27,6 +26,7 @@ from swarm.spec.fields import ModelChoice
 from swarm.spec.plan import Plan, plan_and_data
 
 USUAL_START = 250
+DISTANT_PATHS = 8192
 
 
 def backtest(
@@ -85,7 +85,7 @@ def backtest_plan(
             paths = project(
                 swarm,
                 swarm.series.unseen(piece.steps),
-                min(DRAWS // 2, usual_paths(swarm)),
+                min(DISTANT_PATHS, usual_paths(swarm)),
             ).paths[0]
             deciles.append(np.quantile(paths, DECILES, axis=1, method="inverted_cdf").T)
             if len(piece) == horizon and not np.isnan(value := piece.steps.values[-1]):

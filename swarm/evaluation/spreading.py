@@ -11,11 +11,11 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from swarm.engines.helper import Helper
+from swarm.engines.inline import INLINE
 from swarm.engines.protocol import Engine, Shard
 from swarm.engines.threads import ThreadEngine
 from swarm.learning.task import Progress, quietly
 from swarm.series.observations import Observations
-from swarm.spec.lookup import is_built_in
 from swarm.spec.plan import Plan
 
 MOST_AT_ONCE = 32  # series that share a cluster; each keeps a thread and its paths in this process
@@ -36,8 +36,7 @@ class Task(NamedTuple):
     def alone(self, progress: Progress = quietly) -> Any:
         """On one thread. An error is returned, so that it travels as a result does."""
         try:
-            with closing(ThreadEngine(1)) as engine:
-                return self.work(self.plan, self.data, engine, progress=progress)
+            return self.work(self.plan, self.data, INLINE, progress=progress)
         except Exception as error:
             return error
 
@@ -87,8 +86,7 @@ def _lanes(tasks: Sequence[Task], engine: Engine, watch: Watch, exits: ExitStack
         return helper.run(task.alone)
 
     workers, is_local = engine.workers, isinstance(engine, ThreadEngine)
-    # No other process has a user's class. Only its compiled filters can travel.
-    can_travel = all(is_built_in(model.spec.model) for task in tasks for model in task.plan.models)
+    can_travel = all(task.plan.can_travel for task in tasks)
     if not can_travel or len(tasks) < workers * (MANY_FOR_THREADS if is_local else MANY_FOR_ACTORS):
         return [shared] * min(workers, MOST_AT_ONCE)
     if not is_local:

@@ -15,6 +15,7 @@ from swarm.series.observations import Observations
 from swarm.series.window import RecentSeries, SeriesRules
 from swarm.spec.choosing import Findings
 from swarm.spec.fields import FILTERS, FILTERS_OF_A_FAMILY, Spec, by_entry, parse_spec
+from swarm.spec.lookup import is_built_in
 from swarm.spec.mixing import JOIN, adapts, mixed, parts_of
 from swarm.spec.model_plan import ModelPlan
 
@@ -100,6 +101,11 @@ class Plan:
     @cached_property
     def follows_data(self) -> bool:
         return any(model.follows_data for model in self.models)
+
+    @property
+    def can_travel(self) -> bool:
+        """No other process has a user's class. Only its compiled filters can be sent."""
+        return all(is_built_in(model.spec.model) for model in self.models)
 
     @property
     def carries_state(self) -> bool:

@@ -8,7 +8,7 @@ from importlib.resources import files
 from typing import Any, Self, TypeAlias
 
 from swarm.errors import NewerFormatError
-from swarm.models.builtin import LATER
+from swarm.models.builtin import FAMILIES, LATER
 from swarm.models.builtin.seasonal import Auto
 from swarm.models.model import Parameter, traits_of
 from swarm.models.priors import Prior
@@ -87,6 +87,10 @@ class StoredSpec:
     def decode(cls, document: Document) -> Self:
         document = migrated(document, MIGRATIONS, "spec")
         return cls(*(document[name] for name in _STORED))
+
+    @property
+    def adapts(self) -> bool:
+        return any(name in FAMILIES for name in self.families)
 
     def encode(self) -> Document:
         return {"version": len(MIGRATIONS) + 1} | {name: getattr(self, name) for name in _STORED}

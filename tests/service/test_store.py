@@ -12,9 +12,10 @@ from swarm.engines.threads import ThreadEngine
 from swarm.series.observations import Observations
 from swarmcast_service.settings import Limits
 from swarmcast_service.store.store import Store
-from swarmcast_service.streams.forecasts import Question, forecast
+from swarmcast_service.streams.forecasts import forecast
 from swarmcast_service.streams.ingest import Receipt, ingest
 from swarmcast_service.streams.registry import Registry
+from swarmcast_service.streams.resident import Question
 from swarmcast_service.streams.runtime import Runtime
 from tests.service.harness import Server
 
@@ -52,7 +53,7 @@ def test_a_store_of_version_1_knows_its_duplicates(folder):
         count = Observations.of([3], covariates={"x": [0.5]}, names=["x"])
         return await ingest(registry["prices"], prices), await ingest(registry["counts"], count, "first")
 
-    assert serve(folder, visit) == (Receipt(1, 1, 31), Receipt(0, 1, 1))
+    assert serve(folder, visit) == (Receipt(1, 1, 31, []), Receipt(0, 1, 1, []))
 
 
 def test_the_documented_backup_restores_even_beside_later_snapshots(folder, tmp_path):

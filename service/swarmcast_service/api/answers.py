@@ -48,12 +48,26 @@ class Stream(_Answer):
     """Of a refresh that failed, or a model that was edited."""
     error: str | None
     """Why the stream cannot be loaded. Its history can still be read."""
+    revisions: int
+    """How often rows have been replaced or withdrawn."""
+    surprised: str | None = Field(examples=["2024-01-02T09:30:00Z"])
+    """When a receipt last had a surprise."""
 
 
 class Streams(_Answer):
     streams: list[Stream]
     next: str | None
     """The `after` of the next page."""
+
+
+class Surprise(_Answer):
+    """A row whose PIT is under 0.0005 or over 0.9995."""
+
+    row: int
+    """As the stream's history numbers it."""
+    time: str | None
+    value: float
+    pit: float
 
 
 class Receipt(_Answer):
@@ -64,6 +78,18 @@ class Receipt(_Answer):
     """The steps that the model has now taken."""
     notices: list[str] = _sometimes()
     """For a file: how it was read."""
+    surprises: list[Surprise]
+    revised: int = _sometimes()
+    """With `revise`: rows that took the place of another."""
+
+
+class Receipts(_Answer):
+    streams: dict[str, Receipt | Problem]
+
+
+class Withdrawal(_Answer):
+    removed: int
+    observations: int
 
 
 class Spread(_Answer):
@@ -114,6 +140,21 @@ class Forecast(_Answer):
     seasons: list[float] = Field(examples=[[24, 168]])
     """The lengths in use, in steps."""
     members: list[Member]
+
+
+class NamedForecast(Forecast):
+    stream: str
+
+
+class NamedProblem(_Answer):
+    stream: str
+    problem: Problem
+
+
+class Forecasts(_Answer):
+    forecasts: list[NamedForecast | NamedProblem]
+    next: str | None
+    """The `after` of the next page."""
 
 
 class Entry(_Answer):

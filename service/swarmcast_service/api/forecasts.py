@@ -24,7 +24,8 @@ from swarmcast_service.api.inputs import (
 )
 from swarmcast_service.api.problems import documented, first_mistake
 from swarmcast_service.errors import FieldError
-from swarmcast_service.streams.forecasts import Question, follow, forecast
+from swarmcast_service.streams.forecasts import follow, forecast
+from swarmcast_service.streams.resident import Question
 from swarmcast_service.streams.stream import Stream
 
 router = APIRouter(tags=["Forecasts"], responses=documented(409))
@@ -53,7 +54,7 @@ Asked = Annotated[ForecastQuery, Query()]
 @router.get("/v1/streams/{name}/forecast", response_model=answers.Forecast)
 async def get_forecast(request: Request, name: Name, query: Asked) -> Response:
     """The forecast after every observation that has been acknowledged. Asking changes nothing."""
-    return Response(await forecast(stream_of(request, name), _question(request, query)), media_type=JSON)
+    return Response(await forecast(stream_of(request, name), question_of(request, query)), media_type=JSON)
 
 
 @router.post(
@@ -64,7 +65,7 @@ async def get_forecast(request: Request, name: Name, query: Asked) -> Response:
 )
 async def forecast_with_covariates(request: Request, name: Name, query: Asked) -> Response:
     """The forecast of a stream that has covariates, given their future values."""
-    stream, question = stream_of(request, name), _question(request, query)
+    stream, question = stream_of(request, name), question_of(request, query)
     async with body_of(request) as body:
         covariates = (await parsed_json(request, body, _future)).covariates
         if "horizon" not in request.query_params:
@@ -92,7 +93,7 @@ class EventStream(StreamingResponse):
 )
 async def follow_forecasts(request: Request, name: Name, query: Asked) -> Response:
     """The present forecast, and one after each update or refresh. A slow reader skips to the latest."""
-    stream, question = stream_of(request, name), _question(request, query)
+    stream, question = stream_of(request, name), question_of(request, query)
     await forecast(stream, question)  # once the events have begun, it is too late for an error's status
     return EventStream(stream, question)
 
@@ -103,7 +104,7 @@ async def _events(stream: Stream, question: Question) -> AsyncIterator[bytes]:
             yield b"event: forecast\ndata: %b\n\n" % answer if answer else b": quiet\n\n"
 
 
-def _question(request: Request, query: ForecastQuery) -> Question:
+def question_of(request: Request, query: ForecastQuery) -> Question:
     texts = ",".join(request.query_params.getlist("quantiles") or [query.quantiles]).split(",")
     if len(texts) > MOST_QUANTILES:
         raise FieldError("quantiles", f"{len(texts)} are over the limit of {MOST_QUANTILES}.")

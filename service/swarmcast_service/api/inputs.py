@@ -22,10 +22,11 @@ TAKEN_FOR_JSON = (JSON, "application/x-www-form-urlencoded", "")
 SMALL_BODY = 16_000  # bytes; parsing more would hold up the event loop
 SILENT_SECONDS = 60  # a client that vanished must not hold memory for ever
 
+NAME = "[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
 Name = Annotated[
     str,
     Path(
-        pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$",
+        pattern=f"^{NAME}$",
         description="Up to 64 letters, digits, `.`, `_` and `-`, starting with a letter or digit.",
         examples=["eurusd"],
     ),

@@ -1,16 +1,19 @@
-"""Sending observations to a stream."""
+"""Sending observations to a stream, and taking them back."""
 
 from functools import partial
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import JSONResponse
+from pydantic import Field
 
 from swarm.errors import ObservationError
+from swarm.series.times import Times
 from swarmcast_service.api import answers
 from swarmcast_service.api.batches import read_batch
 from swarmcast_service.api.inputs import (
     Name,
+    Strict,
     body_of,
     json_body,
     media_type,
@@ -19,10 +22,21 @@ from swarmcast_service.api.inputs import (
     stream_of,
 )
 from swarmcast_service.api.problems import documented
-from swarmcast_service.api.uploads import FILE_TYPES, XLSX, FileQuery, read_upload
+from swarmcast_service.api.uploads import (
+    FILE_TYPES,
+    XLSX,
+    FileQuery,
+    open_upload,
+    placed,
+    require_no_file_options,
+)
 from swarmcast_service.errors import FieldError
+from swarmcast_service.streams.corrections import withdraw
 from swarmcast_service.streams.ingest import ingest
 from swarmcast_service.streams.stream import Stream
+
+if TYPE_CHECKING:
+    from swarm.io.reader import Reading
 
 router = APIRouter(tags=["Observations"])
 
@@ -49,6 +63,18 @@ KeyHeader = Annotated[
 ]
 
 
+class SendQuery(FileQuery):
+    revise: bool = False
+    """Let a known time with another value replace it, and put a late row in its place."""
+
+
+class WithdrawQuery(Strict):
+    time: Annotated[str, Field(alias="from", max_length=100)] = ""
+    """Withdraw the rows from this time on."""
+    from_row: Annotated[int, Field(ge=0, le=2**62)] = 0
+    """Or from this row of the history on, counted from 1."""
+
+
 @router.post(
     "/v1/streams/{name}/observations",
     response_model=answers.Receipt,
@@ -57,28 +83,48 @@ KeyHeader = Annotated[
     openapi_extra=_BODY,
 )
 async def add_observations(
-    request: Request, name: Name, query: Annotated[FileQuery, Query()], key: KeyHeader = ""
+    request: Request, name: Name, query: Annotated[SendQuery, Query()], key: KeyHeader = ""
 ) -> Response:
     """Take all of a batch, or none. A time that comes again is a duplicate if its value is the same."""
     stream = stream_of(request, name)
     async with body_of(request) as body:
         if media_type(request) in FILE_TYPES:
             return JSONResponse(await _add_file(stream, body, query, key))
-        for option in request.query_params:
-            raise FieldError(option, "this is for a file. Send the file with Content-Type: text/csv.")
+        require_no_file_options(request)
         read = partial(
             read_batch, names=stream.record.spec.fields["covariates"], limits=stream.runtime.limits
         )
-        return JSONResponse((await ingest(stream, await parsed_json(request, body, read), key))._asdict())
+        batch = await parsed_json(request, body, read)
+        with stream.admitted():
+            return JSONResponse((await ingest(stream, batch, key, query.revise)).to_dict())
 
 
-async def _add_file(stream: Stream, content: bytes, query: FileQuery, key: str) -> dict[str, Any]:
-    with stream.admitted():
-        file = await stream.runtime.bulk.run(
-            read_upload, content, query, stream.record.spec.fields["covariates"], stream.runtime.limits
-        )
+@router.delete(
+    "/v1/streams/{name}/observations", response_model=answers.Withdrawal, responses=documented(409)
+)
+async def withdraw_observations(
+    request: Request, name: Name, query: Annotated[WithdrawQuery, Query()]
+) -> Response:
+    """Take back the end of a stream. It then forecasts as if those rows had never been sent."""
+    stream = stream_of(request, name)
+    if bool(query.time) == bool(query.from_row):
+        raise FieldError("from", "give either from, a time, or from_row, a number from 1.")
     try:
-        receipt = await ingest(stream, file.observations, key)
+        start = query.from_row or Times.parse([query.time])
     except ObservationError as error:
-        raise type(error)(int(file.rows[error.position]) - 1, error.problem) from None
-    return receipt._asdict() | {"notices": file.notices}
+        raise FieldError("from", f"{error.problem}. In a query, write + as %2B") from None
+    return JSONResponse(await withdraw(stream, start))
+
+
+async def _add_file(stream: Stream, content: bytes, query: SendQuery, key: str) -> dict[str, Any]:
+    def read() -> "Reading":
+        table = open_upload(content, query, stream.runtime.limits)
+        return table.read(query.column or None, stream.record.spec.fields["covariates"], query.series or None)
+
+    with stream.admitted():
+        file = await stream.runtime.bulk.run(read)
+        try:
+            receipt = await ingest(stream, file.observations, key, query.revise)
+        except ObservationError as error:
+            raise placed(error, file.rows.tolist()) from None
+    return receipt.to_dict() | {"notices": file.notices}

@@ -9,6 +9,7 @@ from pydantic.json_schema import models_json_schema
 from swarm.spec.fields import Spec
 from swarmcast_service.api.answers import Problem
 from swarmcast_service.api.batches import Batch, Observation, Values
+from swarmcast_service.api.bulk import Bulk
 from swarmcast_service.api.forecasts import Future
 from swarmcast_service.api.guards import PRIVATE
 from swarmcast_service.api.problems import documented
@@ -23,7 +24,7 @@ _ANY_STREAM_ROUTE = (404, 422, 429, 503, 507)
 def openapi_document(app: FastAPI, needs_key: bool) -> dict[str, Any]:
     document = get_openapi(title="Swarmcast", version="1", description=DESCRIPTION, routes=app.routes)
     _, bodies = models_json_schema(
-        [(model, "validation") for model in (Spec, Observation, Values, Batch, Future, Problem)],
+        [(model, "validation") for model in (Spec, Observation, Values, Batch, Bulk, Future, Problem)],
         ref_template="#/components/schemas/{model}",
     )
     schemas = document["components"]["schemas"] | bodies["$defs"]

@@ -17,7 +17,7 @@ from swarmcast_service.logs import log
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SECONDS = {429: "1", 503: "2"}
-LONGEST_DETAIL = 4000  # a message may quote what was sent
+LONGEST_DETAIL = 40_000  # a message may quote what was sent
 
 _STATUSES: dict[type[SwarmError], int] = {  # the first that fits
     errors.UnknownStreamError: 404,
@@ -44,17 +44,23 @@ _MEANINGS = {
 }
 
 
-def problem(status: int, detail: str, headers: Mapping[str, str] | None = None, **places: object) -> Response:
-    title = HTTPStatus(status).phrase
-    body = {
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    return _response(_document(status, detail), headers)
+
+
+def _document(status: int, detail: str) -> dict[str, Any]:
+    return {
         "type": "about:blank",
-        "title": title,
+        "title": HTTPStatus(status).phrase,
         "status": status,
         "detail": detail[:LONGEST_DETAIL],
-        **places,
     }
+
+
+def _response(document: dict[str, Any], headers: Mapping[str, str] | None = None) -> Response:
+    status = document["status"]
     retry = {"Retry-After": RETRY_SECONDS[status]} if status in RETRY_SECONDS else {}
-    return Response(json.dumps(body), status, {**retry, **(headers or {})}, MEDIA_TYPE)
+    return Response(json.dumps(document), status, {**retry, **(headers or {})}, MEDIA_TYPE)
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -90,11 +96,22 @@ async def _answer(request: Request, error: Exception) -> Response:
         return problem(error.status_code, detail, error.headers)
     if isinstance(error, RequestValidationError):
         error = first_mistake(error.errors(), skip=1)
+    document = problem_of(error)
+    if document["status"] >= 500:
+        log(
+            "request failed",
+            logging.ERROR,
+            path=request.scope["path"],
+            status=document["status"],
+            detail=str(error),
+        )
+    return _response(document)
+
+
+def problem_of(error: Exception) -> dict[str, Any]:
     status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
-    if status >= 500:
-        log("request failed", logging.ERROR, path=request.scope["path"], status=status, detail=str(error))
     if isinstance(error, ObservationError):
-        return problem(status, str(error), row=error.position + 1)
-    if isinstance(error, errors.FieldError):
-        return problem(status, str(error), field=error.field)
-    return problem(status, str(error))
+        return _document(status, str(error)) | {"row": error.position + 1}
+    return _document(status, str(error)) | (
+        {"field": error.field} if isinstance(error, errors.FieldError) else {}
+    )

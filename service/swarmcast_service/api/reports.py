@@ -7,12 +7,14 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import JSONResponse
 from pydantic import Field
 
+from swarm.core.frozen import FrozenSwarm
 from swarm.core.warnings import warnings_for
 from swarm.evaluation.calibration import calibration
 from swarm.results.plain import plain
 from swarmcast_service.api import answers
 from swarmcast_service.api.inputs import JSON, Name, Strict, stream_of
 from swarmcast_service.api.problems import documented
+from swarmcast_service.store.records import StreamRecord
 from swarmcast_service.streams.forecasts import model_change_warnings
 from swarmcast_service.streams.states import recent_states
 from swarmcast_service.streams.stream import Stream
@@ -47,8 +49,8 @@ async def get_states(request: Request, name: Name, query: Annotated[StatesQuery,
 async def get_parameters(request: Request, name: Name) -> Response:
     """The weighted mean, sd and quantiles of each parameter."""
 
-    def report(version: StreamVersion) -> dict[str, Any]:
-        return {"source": version.swarm.source, "parameters": version.swarm.parameters}
+    def report(_: StreamRecord, swarm: FrozenSwarm) -> dict[str, Any]:
+        return {"source": swarm.source, "parameters": swarm.parameters}
 
     return await _answer(stream_of(request, name), report)
 
@@ -60,8 +62,7 @@ async def get_diagnostics(
     """Calibration as in a backtest, the effective sample sizes, and the evidence."""
     stream = stream_of(request, name)
 
-    def report(version: StreamVersion) -> dict[str, Any]:
-        record, swarm = version.record, version.swarm
+    def report(record: StreamRecord, swarm: FrozenSwarm) -> dict[str, Any]:
         has_zeros = swarm.plan.spec.gaps == "zero" and swarm.series.timeline.absent > 0
         return {
             "learning": record.learning,
@@ -80,10 +81,11 @@ async def get_diagnostics(
     return await _answer(stream, report)
 
 
-async def _answer(stream: Stream, report: Callable[[StreamVersion], dict[str, Any]]) -> Response:
+async def _answer(stream: Stream, report: Callable[[StreamRecord, FrozenSwarm], dict[str, Any]]) -> Response:
+    def answer(version: StreamVersion) -> Response:
+        record = version.record
+        body = plain(report(record, stream.runtime.homes.ask(version.home, "whole")))
+        return JSONResponse({"observations": record.steps, "generation": record.generation} | body)
+
     with stream.admitted():
-        version = await stream.current()
-        body = await stream.runtime.reports.run(report, version)
-    return JSONResponse(
-        {"observations": version.record.steps, "generation": version.record.generation} | plain(body)
-    )
+        return await stream.read(lambda version: stream.runtime.reports.run(answer, version))

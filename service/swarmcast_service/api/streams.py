@@ -1,6 +1,7 @@
 """Creating, listing, refreshing and deleting streams."""
 
-from typing import Annotated, Any
+from datetime import timedelta
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import JSONResponse
@@ -18,15 +19,22 @@ from swarmcast_service.api.inputs import (
     stream_of,
 )
 from swarmcast_service.api.problems import documented
+from swarmcast_service.store.records import now
 from swarmcast_service.streams.forecasts import model_change_warnings
 from swarmcast_service.streams.stream import Stream
 
 router = APIRouter(tags=["Streams"])
 
+LATELY = timedelta(days=7)
+
 
 class ListQuery(Strict):
     after: str = ""
-    """List only the names that sort after this one."""
+    """List only the streams that come after this one."""
+    search: str = ""
+    """List only the names that hold this text, in either case."""
+    order: Literal["name", "surprised"] = "name"
+    """With `surprised`, those that had a surprise in the last week come first, the latest at the top."""
     limit: Annotated[int, Field(ge=1, le=1000)] = 100
 
 
@@ -37,9 +45,15 @@ class RefreshQuery(Strict):
 
 @router.get("/v1/streams", response_model=answers.Streams)
 async def list_streams(request: Request, query: Annotated[ListQuery, Query()]) -> Response:
-    """The streams, in the order of their names."""
-    registry = registry_of(request)
-    names = sorted(name for name in registry if name > query.after)
+    """The streams, a page at a time."""
+    registry, sought = registry_of(request), query.search.lower()
+    names = sorted(name for name in registry if sought in name.lower())
+    if query.order == "surprised":
+        lately = now(-LATELY)
+        names.sort(key=lambda name: max(registry[name].record.surprised or "", lately), reverse=True)
+        names = names[names.index(query.after) + 1 :] if query.after in names else names
+    else:
+        names = [name for name in names if name > query.after]
     page = [_described(registry[name]) for name in names[: query.limit]]
     body = {"streams": page, "next": page[-1]["name"] if len(names) > len(page) else None}
     return await registry.runtime.quick.run(JSONResponse, body)  # specs with draws are large
@@ -110,4 +124,6 @@ def _described(stream: Stream) -> dict[str, Any]:
         "learning": record.learning and not stream.error,
         "warnings": failed + model_change_warnings(record),
         "error": stream.error,
+        "revisions": record.revisions,
+        "surprised": record.surprised,
     }

@@ -1,18 +1,21 @@
 """Observations in a file, read as the command line would read it."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from fastapi import HTTPException
+from fastapi import HTTPException, Request
 
+from swarm.errors import ObservationError
 from swarm.io.binary import ZIP_SIGNATURE, is_workbook
 from swarm.io.grid import MAX_CELLS
 from swarm.io.options import ReadOptions
 from swarmcast_service.api.inputs import Strict
+from swarmcast_service.errors import FieldError
 from swarmcast_service.settings import Limits
 
 if TYPE_CHECKING:
-    from swarm.io.reader import Reading
+    from swarm.io.reader import Table
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 # The content decides how a file is read. Browsers on Windows label CSV files as Excel's.
@@ -48,14 +51,22 @@ class FileQuery(Strict):
     """For a long table: the column that names its series, or `none`."""
 
 
-def read_upload(content: bytes, query: FileQuery, covariates: Sequence[str], limits: Limits) -> "Reading":
+def open_upload(content: bytes, query: FileQuery, limits: Limits) -> "Table":
     from swarm.io.reader import open_table  # with pandas, a third of the time that a start would take
 
     if content.startswith(_GZIP_SIGNATURE) or (
         content.startswith(ZIP_SIGNATURE) and not is_workbook(content)
     ):
         raise HTTPException(415, "Archives are not read here. Send the file that is inside.")
-    options = {name: value or None for name, value in query.model_dump().items()}
-    column, series = options.pop("column"), options.pop("series")
-    most_cells = min(limits.body_bytes // BYTES_OF_A_CELL, MAX_CELLS)
-    return open_table(content, ReadOptions(**options), most_cells).read(column, covariates, series)
+    options = ReadOptions(*(getattr(query, field.name) or None for field in fields(ReadOptions)))
+    return open_table(content, options, min(limits.body_bytes // BYTES_OF_A_CELL, MAX_CELLS))
+
+
+def require_no_file_options(request: Request) -> None:
+    for option in FileQuery.model_fields.keys() & request.query_params.keys():
+        raise FieldError(option, "this is for a file. Send the file with Content-Type: text/csv.")
+
+
+def placed(error: ObservationError, rows: Sequence[int]) -> ObservationError:
+    """By the row of the file or of the request, counted from 1."""
+    return type(error)(int(rows[error.position]) - 1, error.problem)

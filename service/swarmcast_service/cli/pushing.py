@@ -25,16 +25,18 @@ _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9._-]+")
 
 
 def push_file(
-    client: Client, name: str, file: str, spec: SpecOptions, reader: ReaderOptions
-) -> dict[str, int]:
+    client: Client, name: str, file: str, spec: SpecOptions, reader: ReaderOptions, revise: bool
+) -> dict[str, Any]:
     (fields,) = spec_fields(spec, reader.covariate)
     series = reader.series[0] if reader.series else None
     with Board(compiles=False) as board:
-        return _Pusher(client, open_file(file, reader), fields, spec, reader, board).push(name, series)
+        return _Pusher(client, open_file(file, reader), fields, spec, reader, revise, board).push(
+            name, series
+        )
 
 
 def push_series(
-    client: Client, prefix: str, file: str, spec: SpecOptions, reader: ReaderOptions
+    client: Client, prefix: str, file: str, spec: SpecOptions, reader: ReaderOptions, revise: bool
 ) -> Iterator[dict[str, Any]]:
     """Each series of a long table goes to a stream of its own. One that is refused does not stop the rest."""
     (fields,) = spec_fields(spec, reader.covariate)
@@ -43,7 +45,7 @@ def push_series(
     if not names:
         raise InputError("No column seems to name the table's series. Give --id-column, or no --all-series.")
     with Board(compiles=False, of=len(names)) as board:
-        pusher = _Pusher(client, table, fields, spec, reader, board)
+        pusher = _Pusher(client, table, fields, spec, reader, revise, board)
         for series in dict.fromkeys(names):
             entry = {"series": series, "stream": stream_name(prefix, series)}
             try:
@@ -70,10 +72,11 @@ class _Pusher:
     fields: dict[str, Any]
     spec: SpecOptions
     reader: ReaderOptions
+    revise: bool
     board: Board
     said: set[str] = field(default_factory=set)
 
-    def push(self, name: str, series: str | None, label: str = "") -> dict[str, int]:
+    def push(self, name: str, series: str | None, label: str = "") -> dict[str, Any]:
         client, existing = self.client, self.client.stream(name)
         # Laid over a stream's own spec, options that agree with it change nothing, and others are refused.
         fields = with_draws((existing["spec"] if existing else {}) | self.fields, self.spec)
@@ -87,7 +90,7 @@ class _Pusher:
             warn(prefixed(label, advice))
         try:
             with self.board.bar(label) as progress:
-                return _send(client, name, reading, covariates, progress)
+                return _send(client, name, reading, covariates, self.revise, progress)
         except InputError:
             if not existing and next(client.history(name), None) is None:
                 client.delete(name)  # or its spec would stand in the way of a second try
@@ -103,9 +106,9 @@ def _advice(stream: dict[str, Any], reading: Reading) -> Iterator[str]:
 
 
 def _send(
-    client: Client, name: str, reading: Reading, covariates: list[str], progress: Progress
-) -> dict[str, int]:
-    total = {"accepted": 0, "duplicates": 0, "observations": 0}
+    client: Client, name: str, reading: Reading, covariates: list[str], revise: bool, progress: Progress
+) -> dict[str, Any]:
+    total: dict[str, Any] = {}
     for start in range(0, len(reading.values), ROWS_AT_ONCE):
         progress("Sending and filtering", start / len(reading.values))
         rows = slice(start, start + ROWS_AT_ONCE)
@@ -115,6 +118,7 @@ def _send(
                 reading.values[rows],
                 times=None if reading.times is None else reading.times[rows],
                 covariates=dict(zip(covariates, reading.covariates[rows].T, strict=True)) or None,
+                revise=revise,
             )
         except SwarmError as error:
             if start:
@@ -122,5 +126,5 @@ def _send(
             if isinstance(error, ObservationError):
                 raise placed(ObservationError(start + error.position, error.problem), reading) from None
             raise
-        total = receipt | {count: total[count] + receipt[count] for count in ("accepted", "duplicates")}
+        total = receipt | {part: total[part] + receipt[part] for part in total if part != "observations"}
     return total

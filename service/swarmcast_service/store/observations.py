@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from swarm.numerics.arrays import Floats
+from swarm.numerics.arrays import Floats, Integers
 from swarm.results.scores import Scores
 from swarm.series.observations import Observations
 from swarm.series.times import HOUR, Times
@@ -20,14 +20,16 @@ DOUBLES = np.dtype("<f8")
 ROWS_AT_ONCE = 10_000
 INSERT = f"INSERT INTO observations VALUES ({', '.join('?' * 17)})"
 _NO_STEP = (None,) * 8
-_AS_SENT = "tick, time_kind, utc_offset, zone, value, covariates"
+AS_SENT = "tick, time_kind, utc_offset, zone, value, covariates"
 WIDEST_OFFSET = 16 * HOUR
 
 
-def table_rows(before: StreamRecord, new: Observations, scores: Scores) -> list[tuple[Any, ...]]:
-    """The parameters of `INSERT`. SQLite stores NaN as null."""
+def table_rows(
+    stream: int, generation: int, received: int, done: int, new: Observations, scores: Scores
+) -> list[tuple[Any, ...]]:
+    """The parameters of `INSERT`, after so many rows and steps. SQLite stores NaN as null."""
     scored = zip(
-        range(before.steps + 1, before.steps + 1 + len(scores.row)),
+        range(done + 1, done + 1 + len(scores.row)),
         scores.value.tolist(),
         scores.mean.tolist(),
         scores.sd.tolist(),
@@ -51,11 +53,10 @@ def table_rows(before: StreamRecord, new: Observations, scores: Scores) -> list[
         map(np.ndarray.tobytes, new.covariates.astype(DOUBLES)),
         strict=True,
     )
-    first, generation = before.received + 1, before.generation
     return [
         (
-            before.id,
-            first + index,
+            stream,
+            received + 1 + index,
             tick,
             kind,
             value,
@@ -81,7 +82,7 @@ class ObservationLog:
         """The rows after the first `start`, up to `stop`, in bounded batches with one kind of time each."""
         for first in range(start, stop, ROWS_AT_ONCE):
             rows = self._database.rows(
-                f"SELECT {_AS_SENT} FROM observations WHERE stream = ? AND row > ? AND row <= ? ORDER BY row",
+                f"SELECT {AS_SENT} FROM observations WHERE stream = ? AND row > ? AND row <= ? ORDER BY row",
                 stream,
                 first,
                 min(first + ROWS_AT_ONCE, stop),
@@ -91,7 +92,7 @@ class ObservationLog:
     def at_times(self, stream: int, times: Times) -> Iterator[Observations]:
         """Those that have one of these times. For dates, also any of the hours around."""
         rows = self._database.rows(
-            f"SELECT DISTINCT {_AS_SENT} FROM (SELECT value AS wanted FROM json_each(?1)) "
+            f"SELECT DISTINCT {AS_SENT} FROM (SELECT value AS wanted FROM json_each(?1)) "
             "CROSS JOIN observations INDEXED BY observations_by_time "
             "WHERE stream = ?2 AND tick IS NOT NULL AND tick BETWEEN wanted - ?3 AND wanted + ?3",
             json.dumps(times.ticks.tolist()),
@@ -108,8 +109,20 @@ class ObservationLog:
             record.id,
         )
         stop = first[0]["row"] - 1 if first else record.received
-        query = f"SELECT {_AS_SENT} FROM observations WHERE stream = ? AND row > ? AND row <= ? ORDER BY row"
+        query = f"SELECT {AS_SENT} FROM observations WHERE stream = ? AND row > ? AND row <= ? ORDER BY row"
         return next(_as_sent(self._database.rows(query, record.id, stop - count, stop)), None)
+
+    def first_from(self, stream: int, time: Times) -> int | None:
+        """The number of the first row at or after this one time."""
+        rows = self._database.rows(
+            f"SELECT row, {AS_SENT} FROM observations INDEXED BY observations_by_time "
+            "WHERE stream = ? AND tick IS NOT NULL AND tick >= ? ORDER BY tick LIMIT 8",
+            stream,
+            int(time.ticks[0]) - WIDEST_OFFSET * (time.kind == "date"),
+        )
+        return next(
+            (row["row"] for row in rows if ticks_like(_times_of([row]), time)[0] >= time.ticks[0]), None
+        )
 
     def digest_for(self, stream: int, key: str) -> bytes | None:
         rows = self._database.rows(
@@ -138,6 +151,12 @@ class ObservationLog:
         return self._database.rows(query + "ORDER BY row DESC LIMIT ?", record.id, record.received, count)[
             ::-1
         ]
+
+
+def ticks_like(stored: Times | None, like: Times) -> Integers:
+    """So that they can be compared with those."""
+    assert stored is not None
+    return stored.like(like).ticks if len(stored) and like.offsets is not None else stored.ticks
 
 
 def label_of(row: sqlite3.Row) -> str | None:

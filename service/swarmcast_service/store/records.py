@@ -1,9 +1,14 @@
 """What the store holds, as Python values."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
 
 from swarm.spec.stored import StoredSpec
+
+
+def now(shift: timedelta = timedelta()) -> str:
+    return f"{datetime.now(UTC) + shift:%Y-%m-%dT%H:%M:%SZ}"
 
 
 class Position(NamedTuple):
@@ -27,6 +32,8 @@ class StreamRecord:
     learning: bool = False  # a refresh is owed, and stays so across a restart
     refresh_error: str | None = None
     model_changed_at: int | None = None  # in steps
+    revisions: int = 0  # how often rows have been replaced or withdrawn
+    surprised: str | None = None  # when a row last lay far outside its forecast
 
     @property
     def position(self) -> Position:
@@ -46,3 +53,11 @@ class RefreshRecord(NamedTuple):
 class IdempotencyKey(NamedTuple):
     key: str
     digest: bytes  # of the batch that came with it
+
+
+class Addition(NamedTuple):
+    """Rows for the end of a stream's log, and its record with them."""
+
+    after: StreamRecord
+    rows: list[tuple[Any, ...]]
+    key: IdempotencyKey | None

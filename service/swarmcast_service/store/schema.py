@@ -77,4 +77,35 @@ MIGRATIONS = (
     ALTER TABLE observations ADD COLUMN utc_offset INTEGER;
     ALTER TABLE observations ADD COLUMN zone TEXT;
     """,
+    """
+    ALTER TABLE streams ADD COLUMN revisions INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE streams ADD COLUMN surprised TEXT;
+
+    -- Rows as they were sent, before a revision or a withdrawal took them out of the log.
+    CREATE TABLE replaced (
+        stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE,
+        revision INTEGER NOT NULL,
+        row INTEGER NOT NULL,
+        replaced_at TEXT NOT NULL,
+        tick INTEGER,
+        time_kind TEXT,
+        utc_offset INTEGER,
+        zone TEXT,
+        value REAL,
+        covariates BLOB NOT NULL,
+        PRIMARY KEY (stream, revision, row)
+    ) WITHOUT ROWID;
+
+    -- A stream now keeps a few older snapshots, for a revision to set out from.
+    ALTER TABLE snapshots RENAME TO latest_snapshots;
+    CREATE TABLE snapshots (
+        stream INTEGER NOT NULL REFERENCES streams ON DELETE CASCADE,
+        received INTEGER NOT NULL,
+        refreshes INTEGER NOT NULL,
+        sha256 TEXT NOT NULL,
+        PRIMARY KEY (stream, received)
+    ) WITHOUT ROWID;
+    INSERT INTO snapshots SELECT * FROM latest_snapshots;
+    DROP TABLE latest_snapshots;
+    """,
 )

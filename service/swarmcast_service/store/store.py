@@ -2,10 +2,9 @@
 
 import json
 import sqlite3
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -13,11 +12,13 @@ from swarm.errors import InputError
 from swarm.spec.stored import StoredSpec
 from swarmcast_service.store.database import Database
 from swarmcast_service.store.files import DATABASE, sync_folder
-from swarmcast_service.store.observations import INSERT, ObservationLog
-from swarmcast_service.store.records import IdempotencyKey, RefreshRecord, StreamRecord
+from swarmcast_service.store.observations import AS_SENT, INSERT, ObservationLog
+from swarmcast_service.store.records import Addition, RefreshRecord, StreamRecord, now
 from swarmcast_service.store.snapshots import Snapshots
 
-_REFRESHES = "SELECT number, learned_at, took_over_at, error, generation FROM refreshes WHERE stream = ?"
+# A new beginning under an edited model holds for the whole history.
+_HOLDS_AT = "(took_over_at <= ? OR (error IS NULL AND generation IS NULL))"
+_REFRESHES = f"SELECT number, learned_at, took_over_at, error, generation FROM refreshes WHERE stream = ? AND {_HOLDS_AT}"
 _ADD_REFRESH = "INSERT INTO refreshes VALUES (?, ?, ?, ?, ?, ?)"
 
 
@@ -43,16 +44,14 @@ class Store:
 
     def streams(self) -> list[StreamRecord]:
         rows = self._database.rows("SELECT streams.*, spec FROM streams JOIN specs ON stream = id")
+        specs = {text: StoredSpec.decode(json.loads(text)) for text in {row["spec"] for row in rows}}
         return [
-            StreamRecord(
-                **dict(row)
-                | {"spec": StoredSpec.decode(json.loads(row["spec"])), "learning": bool(row["learning"])}
-            )
+            StreamRecord(**dict(row) | {"spec": specs[row["spec"]], "learning": bool(row["learning"])})
             for row in rows
         ]
 
     def create(self, name: str, spec: StoredSpec, fingerprint: str) -> StreamRecord:
-        created = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+        created = now()
         with self._database.transaction() as connection:
             stream = connection.execute(
                 "INSERT INTO streams (name, created, fingerprint) VALUES (?, ?, ?)",
@@ -65,17 +64,31 @@ class Store:
     def delete(self, stream: int) -> None:
         with self._database.transaction() as connection:
             connection.execute("DELETE FROM streams WHERE id = ?", (stream,))
+        self.snapshots.tidy(stream)
 
     def update(self, record: StreamRecord) -> None:
         with self._database.transaction() as connection:
             _update(connection, record)
 
-    def append(self, after: StreamRecord, rows: list[tuple[Any, ...]], key: IdempotencyKey | None) -> None:
+    def append(self, additions: Sequence[Addition]) -> list[bool]:
+        """For different streams, in one transaction. One whose key has been used is left out, and gives False."""
         with self._database.transaction() as connection:
-            connection.executemany(INSERT, rows)
-            if key:
-                connection.execute("INSERT INTO idempotency_keys VALUES (?, ?, ?)", (after.id, *key))
-            _update(connection, after)
+            return [_add(connection, addition) for addition in additions]
+
+    def rewrite(self, kept: int, replaced: Iterable[int], addition: Addition) -> None:
+        """Put other rows after the first `kept`. Those with the `replaced` numbers are gone from the log."""
+        stream, revision = addition.after.id, addition.after.revisions
+        with self._database.transaction() as connection:
+            connection.executemany(
+                f"INSERT INTO replaced SELECT stream, ?, row, ?, {AS_SENT} FROM observations "
+                "WHERE stream = ? AND row = ?",
+                ((revision, when, stream, row) for when in [now()] for row in replaced),
+            )
+            connection.execute("DELETE FROM observations WHERE stream = ? AND row > ?", (stream, kept))
+            connection.execute(f"DELETE FROM refreshes WHERE stream = ? AND NOT {_HOLDS_AT}", (stream, kept))
+            connection.execute("DELETE FROM snapshots WHERE stream = ? AND received > ?", (stream, kept))
+            _add(connection, addition)
+        self.snapshots.tidy(stream)
 
     def add_refresh(self, after: StreamRecord, refresh: RefreshRecord) -> None:
         with self._database.transaction() as connection:
@@ -97,13 +110,15 @@ class Store:
         )
         return rows[0][0] if rows else None
 
-    def latest_generation(self, stream: int) -> RefreshRecord | None:
-        rows = self._database.rows(f"{_REFRESHES} AND error IS NULL ORDER BY number DESC LIMIT 1", stream)
+    def latest_generation(self, record: StreamRecord) -> RefreshRecord | None:
+        """Of those that have seen no more rows than the record has."""
+        query = f"{_REFRESHES} AND error IS NULL ORDER BY number DESC LIMIT 1"
+        rows = self._database.rows(query, record.id, record.received)
         return RefreshRecord(*rows[0]) if rows else None
 
-    def refreshes_after(self, stream: int, number: int) -> list[RefreshRecord]:
-        rows = self._database.rows(f"{_REFRESHES} AND number > ? ORDER BY number", stream, number)
-        return [RefreshRecord(*row) for row in rows]
+    def refreshes_after(self, record: StreamRecord, number: int) -> list[RefreshRecord]:
+        query = f"{_REFRESHES} AND number > ? ORDER BY number"
+        return [RefreshRecord(*row) for row in self._database.rows(query, record.id, record.received, number)]
 
     def check(self) -> None:
         self._database.rows("SELECT 1 FROM streams LIMIT 1")
@@ -113,12 +128,23 @@ class Store:
         self._lock.release()
 
 
+def _add(connection: sqlite3.Connection, addition: Addition) -> bool:
+    after, rows, key = addition
+    remember = "INSERT OR IGNORE INTO idempotency_keys VALUES (?, ?, ?)"
+    if key and not connection.execute(remember, (after.id, *key)).rowcount:
+        return False
+    connection.executemany(INSERT, rows)
+    _update(connection, after)
+    return True
+
+
 def _update(connection: sqlite3.Connection, record: StreamRecord) -> None:
     connection.execute(
         """
         UPDATE streams SET fingerprint = :fingerprint, received = :received, steps = :steps,
             generation = :generation, refreshes = :refreshes, learning = :learning,
-            refresh_error = :refresh_error, model_changed_at = :model_changed_at
+            refresh_error = :refresh_error, model_changed_at = :model_changed_at, revisions = :revisions,
+            surprised = :surprised
         WHERE id = :id
         """,
         vars(record),

@@ -30,12 +30,14 @@ from swarmcast_service.streams.runtime import Runtime
 OPENING_ROWS = 50
 
 
+def is_of_built_in_models(record: StreamRecord) -> bool:
+    """Which never change."""
+    return all(part in BUILT_IN or part in LATER for part in record.fingerprint.split(JOIN))
+
+
 def with_present_model(runtime: Runtime, record: StreamRecord) -> StreamRecord:
     """If the model has been edited, the stream is to be filtered again from its prior."""
-    if (
-        set(record.fingerprint.split(JOIN)) <= {*BUILT_IN, *LATER}
-        or (plan := record.spec.plan()).fingerprint == record.fingerprint
-    ):
+    if is_of_built_in_models(record) or (plan := record.spec.plan()).fingerprint == record.fingerprint:
         return record
     spec = replace(record.spec, default_priors=StoredSpec.of(plan).default_priors)
     present = replace(record, spec=spec, fingerprint=plan.fingerprint)
@@ -57,7 +59,7 @@ def with_present_model(runtime: Runtime, record: StreamRecord) -> StreamRecord:
 
 def _behaves_as_stored(runtime: Runtime, record: StreamRecord, plan: Plan) -> bool:
     store = runtime.store
-    for _, content in stored_swarms(runtime, record, store.latest_generation(record.id)):
+    for _, content in stored_swarms(runtime, record, store.latest_generation(record)):
         try:
             restore_if_same_model(snapshot.read(content), plan, runtime.engine)
             break

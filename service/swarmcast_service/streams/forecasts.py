@@ -1,44 +1,40 @@
 """A stream's forecasts, as JSON. Each is worked out once for a version, however many ask for it."""
 
 import asyncio
-import json
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
-from swarm.core.forecasting import QUANTILES, make_forecast
 from swarm.core.health import REMEMBERED
+from swarm.engines.protocol import Errand
 from swarmcast_service.errors import FieldError
 from swarmcast_service.store.records import StreamRecord
+from swarmcast_service.streams.resident import Question, Resident
+from swarmcast_service.streams.runtime import Runtime
 from swarmcast_service.streams.stream import Stream
 from swarmcast_service.streams.version import StreamVersion
 
 MOST_KEPT = 8  # forecasts of one version
 MOST_BYTES_KEPT = 256_000
 PATIENCE = 30  # seconds
+SHORT_HORIZON = 30  # for which an actor does not keep its other streams waiting long
 
 Covariates = Mapping[str, Sequence[float]]
 
 
-class Question(NamedTuple):
-    horizon: int = 1
-    quantiles: tuple[float, ...] = QUANTILES
-    state: bool = False
-
-
-async def forecast(stream: Stream, question: Question, covariates: Covariates | None = None) -> bytes:
-    if stream.record.learning and stream.record.spec.families:
+async def forecast(
+    stream: Stream, question: Question, covariates: Covariates | None = None, waits: bool = True
+) -> bytes:
+    if waits and stream.record.learning and stream.record.spec.adapts:
         await _first_learning(stream)
     if stream.version and not covariates:
         kept = (await stream.current()).forecasts.get(question)
         if kept and _has_result(kept):
             return kept.result()
     _check(stream, question, covariates)
-    pool = stream.runtime.forecasts
     with stream.admitted():
         if covariates:
-            return await stream.read(lambda version: pool.run(_encoded, version, question, covariates))
+            return await stream.read(lambda version: _encoded(stream.runtime, version, question, covariates))
         return await stream.read(partial(_shared, stream, question))
 
 
@@ -47,7 +43,7 @@ async def _first_learning(stream: Stream) -> None:
     with stream.admitted(), suppress(TimeoutError):
         async with asyncio.timeout(PATIENCE):
             while (
-                not (await asyncio.shield(stream.current())).swarm.schedule.tried_learning
+                not (await asyncio.shield(stream.current())).home.summary.tried_learning
                 and stream.record.learning
             ):
                 stream.require_live()
@@ -59,8 +55,8 @@ async def follow(stream: Stream, question: Question, quiet_seconds: float) -> As
     shown = None
     while True:
         stream.require_live()
-        if stream.record.position != shown:
-            shown = stream.record.position
+        if (present := (stream.record.position, stream.record.revisions)) != shown:
+            shown = present
             yield await forecast(stream, question)
             continue
         try:
@@ -109,7 +105,7 @@ async def _shared(stream: Stream, question: Question, version: StreamVersion) ->
     if not (answer := kept.get(question)):
         if len(kept) >= MOST_KEPT:
             del kept[next(iter(kept))]
-        answer = kept[question] = stream.runtime.forecasts.run(_encoded, version, question)
+        answer = kept[question] = asyncio.create_task(_encoded(stream.runtime, version, question))
         answer.add_done_callback(forget_unless_worth_keeping)
     return await asyncio.shield(answer)  # one who leaves does not cancel it for the others
 
@@ -118,10 +114,11 @@ def _has_result(answer: asyncio.Future[bytes]) -> bool:
     return answer.done() and not answer.cancelled() and not answer.exception()
 
 
-def _encoded(version: StreamVersion, question: Question, covariates: Covariates | None = None) -> bytes:
-    horizon, quantiles, state = question
-    answer = make_forecast(
-        version.swarm, horizon, quantiles, covariates=covariates, with_state=state
-    ).to_dict()
-    answer["warnings"] += model_change_warnings(version.record, within=REMEMBERED)
-    return json.dumps(answer, allow_nan=False, separators=(",", ":")).encode()
+async def _encoded(
+    runtime: Runtime, version: StreamVersion, question: Question, covariates: Covariates | None = None
+) -> bytes:
+    home, arguments = version.home, (question, covariates, model_change_warnings(version.record, REMEMBERED))
+    if home.is_remote and question.horizon <= SHORT_HORIZON:
+        answer: bytes = await runtime.homes.send(Errand(home.shard, "forecast", arguments))
+        return answer
+    return await runtime.forecasts.run(lambda: Resident(runtime.homes.borrowed(home)).forecast(*arguments))

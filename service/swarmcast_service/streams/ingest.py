@@ -1,14 +1,16 @@
 """Takes a batch into a stream: checked, filtered, and then stored. Until the last step it leaves no trace."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from swarm.core.feeding import feed
-from swarm.errors import ObservationError
+from swarm.engines.protocol import Errand
+from swarm.errors import InputError, ObservationError
 from swarm.series.observations import Observations
-from swarmcast_service.errors import TooLargeError
-from swarmcast_service.store.observations import table_rows
-from swarmcast_service.streams.duplicates import keyed, new_rows
+from swarmcast_service.store.records import Addition, IdempotencyKey
+from swarmcast_service.streams.corrections import revised
+from swarmcast_service.streams.duplicates import digest_of, sorted_rows
+from swarmcast_service.streams.feeding import destination, fed, record_after
+from swarmcast_service.streams.homes import Home
 from swarmcast_service.streams.runtime import Runtime
 from swarmcast_service.streams.sizes import require_batch_length
 from swarmcast_service.streams.stream import Stream
@@ -21,48 +23,101 @@ class Receipt(NamedTuple):
     accepted: int
     duplicates: int
     observations: int
+    surprises: list[dict[str, Any]]
+    revised: int | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in self._asdict().items() if value is not None}
 
 
-async def ingest(stream: Stream, batch: Observations, key: str | None = None) -> Receipt:
+async def ingest(stream: Stream, batch: Observations, key: str = "", revise: bool = False) -> Receipt:
     runtime = stream.runtime
     require_batch_length(len(batch), runtime.limits)
-    pool = runtime.bulk if len(batch) > BULK else runtime.quick
-    with stream.admitted():
-        before, after = await stream.change(lambda version: _extended(runtime, version, batch, key), pool)
-    accepted = after.received - before.received
-    runtime.metrics.observations.inc(accepted)
-    runtime.metrics.duplicates.inc(len(batch) - accepted)
-    return Receipt(accepted, len(batch) - accepted, after.steps)
+    # SQLite drops the sign of a zero, and a replay has to see the very same numbers.
+    batch = replace(batch, values=batch.values + 0.0)
+    is_short = len(batch) <= BULK
+
+    async def take(version: StreamVersion) -> tuple[StreamVersion, Receipt]:
+        if (
+            version.home.is_remote
+            and is_short
+            and not revise
+            and (done := await _at_home(runtime, version, batch, key))
+        ):
+            return done
+        pool = runtime.quick if is_short and not revise else runtime.bulk
+        return await pool.run(_with_the_log, runtime, version, batch, key, revise)
+
+    receipt = await stream.change(take)
+    runtime.metrics.observations.inc(receipt.accepted)
+    if receipt.duplicates:
+        runtime.metrics.duplicates.inc(receipt.duplicates)
+    return receipt
+
+
+async def _at_home(
+    runtime: Runtime, version: StreamVersion, batch: Observations, key: str
+) -> tuple[StreamVersion, Receipt] | None:
+    """The usual case, in which this process only routes and commits. None if the log has to be consulted."""
+    errand = Errand(
+        version.home.shard, "take_if_new", (batch, destination(runtime, version.record)), evolves=True
+    )
+    try:
+        shard, taken = await runtime.homes.send(errand)
+    except InputError:
+        if key:  # which may show that it was taken before
+            return None
+        raise
+    if taken is None:
+        return None
+    record = record_after(version.record, taken)
+    if not await runtime.commits.submit(
+        Addition(record, taken.rows, IdempotencyKey(key, taken.digest) if key else None)
+    ):
+        return None
+    return StreamVersion(record, Home(shard, taken.summary)), Receipt(
+        len(batch), 0, record.steps, taken.surprises
+    )
+
+
+def _with_the_log(
+    runtime: Runtime, version: StreamVersion, batch: Observations, key: str, revise: bool
+) -> tuple[StreamVersion, Receipt]:
+    homes, record = runtime.homes, version.record
+    timeline = homes.ask(version.home, "timeline")
+    if batch.times is not None:
+        batch = replace(batch, times=timeline.on_its_clock(batch.times))
+    rows = sorted_rows(runtime.store.observations, record, timeline.latest, batch, key, revise)
+    remembered = IdempotencyKey(key, digest_of(batch)) if key else None
+    after, surprises, replaced = version, [], 0
+    if len(rows.corrections):
+        after, surprises, replaced = revised(runtime, record, timeline, batch, rows, remembered)
+    elif len(rows.new):
+        try:
+            after, surprises = _extended(runtime, version, batch[rows.new], remembered)
+        except ObservationError as error:
+            raise ObservationError(int(rows.new[error.position]), error.problem) from None
+    accepted = after.record.received - record.received
+    return after, Receipt(
+        accepted,
+        len(batch) - accepted - replaced,
+        after.record.steps,
+        surprises,
+        replaced if revise else None,
+    )
 
 
 def _extended(
-    runtime: Runtime, version: StreamVersion, batch: Observations, key: str | None
-) -> StreamVersion:
-    # SQLite drops the sign of a zero, and a replay has to see the very same numbers.
-    batch = replace(batch, values=batch.values + 0.0)
-    if batch.times is not None:
-        batch = replace(batch, times=version.swarm.series.timeline.on_its_clock(batch.times))
-    idempotency = keyed(key, batch) if key else None
-    rows = new_rows(runtime.store.observations, version, batch, idempotency)
-    if not len(rows):
-        return version
-    swarm, new = version.swarm, batch[rows]
-    try:
-        checked = swarm.series.check(new)
-        # A single row is let through, or an unattended feed could never go on after an outage.
-        if (absent := len(checked.sent) - len(new)) > runtime.limits.batch and len(new) > 1:
-            raise TooLargeError(
-                f"The {absent:,} absent times are over {runtime.limits.named('batch')}. "
-                "Send the rows in parts."
-            )
-        swarm, scores = feed(swarm, checked, learn=False, scored=True, progress=runtime.require_time)
-    except ObservationError as error:
-        raise ObservationError(int(rows[error.position]), error.problem) from None
-    record = replace(
-        version.record,
-        received=swarm.series.received,
-        steps=swarm.series.steps,
-        learning=version.record.learning or swarm.refresh_due,
-    )
-    runtime.store.append(record, table_rows(version.record, new, scores), idempotency)
-    return StreamVersion(record, swarm)
+    runtime: Runtime, version: StreamVersion, new: Observations, key: IdempotencyKey | None
+) -> tuple[StreamVersion, list[dict[str, Any]]]:
+    record, home, long = version.record, version.home, None
+    if len(new) <= BULK:
+        home, taken = runtime.homes.take(home, new, destination(runtime, record))
+    else:
+        long = fed(runtime, record, runtime.homes.borrowed(home), new)
+        home, taken = runtime.homes.settled(long.swarm), long.taken
+    record = record_after(record, taken)
+    runtime.store.append([Addition(record, taken.rows, key)])
+    if long:
+        long.save_checkpoints(runtime, record)
+    return StreamVersion(record, home), taken.surprises

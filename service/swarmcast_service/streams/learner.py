@@ -3,18 +3,23 @@
 import asyncio
 import logging
 import time
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import count
 
-from swarm.core import snapshot
 from swarm.core.frozen import FrozenSwarm
+from swarm.engines.inline import InlineEngine
+from swarm.engines.protocol import Engine, Shard
 from swarm.errors import EngineError, LearningError, SwarmError
-from swarm.learning.task import quietly
+from swarm.learning.task import Progress, quietly
 from swarmcast_service.errors import ConflictError, StoppingError, StorageError, UnknownStreamError
 from swarmcast_service.logs import log
-from swarmcast_service.store.records import RefreshRecord
+from swarmcast_service.store.records import RefreshRecord, StreamRecord
 from swarmcast_service.streams.replay import caught_up
+from swarmcast_service.streams.resident import Resident
 from swarmcast_service.streams.stream import Stream
 from swarmcast_service.streams.version import StreamVersion
 
@@ -23,15 +28,36 @@ ENGINE_FAILURES = 3  # in a row, after which the refresh counts as failed
 LONGEST_PAUSE = 300  # seconds
 
 
+class Slots:
+    """Streams get these in the order in which they asked, and give one up after each refresh."""
+
+    def __init__(self, count: int) -> None:
+        self.wanted = 0  # by streams that have one or are waiting
+        self._free = deque(range(count))
+        self._turns = asyncio.Semaphore(count)
+
+    @asynccontextmanager
+    async def taken(self) -> AsyncIterator[int]:
+        self.wanted += 1
+        try:
+            async with self._turns:
+                slot = self._free.popleft()
+                try:
+                    yield slot
+                finally:
+                    self._free.append(slot)
+        finally:
+            self.wanted -= 1
+
+
 class Learner:
-    def __init__(self, stream: Stream, slots: asyncio.Semaphore) -> None:
-        """Streams get the `slots` in the order in which they asked, and give one up after each refresh."""
+    def __init__(self, stream: Stream, slots: Slots) -> None:
         self._stream = stream
         self._runtime = stream.runtime
         self._slots = slots
         self._task: asyncio.Task[None] | None = None
         self._wanted_at = 0  # the rows that the stream had when a refresh was last asked for
-        self._learned_at = -1  # and when the last one to end had begun
+        self._learned_at = (0, -1)  # its revisions and its rows when the last one to end had begun
         self._setback: SwarmError | None = None
 
     def start_if_owed(self) -> None:
@@ -43,9 +69,9 @@ class Learner:
         """Ask for a posterior that has seen every row so far. A refresh under way may give it."""
         stream = self._stream
         with stream.admitted():
-            _, asked = await stream.change(self._owing, self._runtime.quick)
+            asked = await self._change(self._owing)
             setback = self._setback
-            while wait and (stream.record.refreshes == asked.refreshes or self._learned_at < asked.received):
+            while wait and self._has_yet_to_see(asked):
                 stream.require_live()
                 if self._setback and self._setback is not setback:
                     raise self._setback
@@ -55,9 +81,22 @@ class Learner:
                 f"The refresh failed, and the old generation serves on. {stream.record.refresh_error}"
             )
 
+    def _has_yet_to_see(self, asked: StreamRecord) -> bool:
+        record = self._stream.record
+        if record.revisions != asked.revisions:
+            return record.learning
+        return record.refreshes == asked.refreshes or self._learned_at < (asked.revisions, asked.received)
+
+    async def _change(self, job: Callable[[StreamVersion], StreamVersion]) -> StreamRecord:
+        async def changed(version: StreamVersion) -> tuple[StreamVersion, StreamRecord]:
+            after = await self._runtime.quick.run(job, version)
+            return after, after.record
+
+        return await self._stream.change(changed)
+
     def _owing(self, version: StreamVersion) -> StreamVersion:
         try:
-            version.swarm.require_something_to_learn()
+            self._runtime.homes.ask(version.home, "whole").require_something_to_learn()
         except LearningError as error:
             raise ConflictError(str(error)) from None
         record = replace(version.record, learning=True)
@@ -76,8 +115,8 @@ class Learner:
         """Lost workers and a full disk are no fault of the data, so it tries again, ever more rarely."""
         for attempt in count(1):
             try:
-                async with self._slots:
-                    await self._refresh(forgives_engine=attempt < ENGINE_FAILURES)
+                async with self._slots.taken() as slot:
+                    await self._refresh(slot, forgives_engine=attempt < ENGINE_FAILURES)
                 return
             except (EngineError, StorageError) as error:
                 log("refresh put off", logging.WARNING, stream=self._stream.record.name, detail=str(error))
@@ -86,16 +125,22 @@ class Learner:
                 self._stream.wake()
                 await asyncio.sleep(min(2**attempt, LONGEST_PAUSE))
 
-    async def _refresh(self, forgives_engine: bool) -> None:
+    async def _refresh(self, slot: int, forgives_engine: bool) -> None:
         stream, runtime = self._stream, self._runtime
         stream.require_live()
-        began, old = time.monotonic(), (await stream.current()).swarm
-        learned_at = old.series.received
+        began, (old, swarm) = (
+            time.monotonic(),
+            await stream.read(lambda v: runtime.learning.run(self._fetched, v)),
+        )
+        if not old.learning:
+            return
         try:
-            generation, swarm = await runtime.learning.run(self._learn, old, began)
-            await stream.change(partial(self._taken_over, swarm, generation, learned_at), runtime.quick)
+            generation, swarm = await runtime.learning.run(self._learn, swarm, slot)
+            await self._change(partial(self._taken_over, swarm, generation, old))
         except Exception as error:
             stream.require_live()
+            if stream.record.revisions != old.revisions:  # it has learned from rows that are gone
+                return
             if isinstance(error, StorageError) or (isinstance(error, EngineError) and forgives_engine):
                 raise
             expected = isinstance(error, SwarmError)
@@ -107,48 +152,76 @@ class Learner:
                 stream=stream.record.name,
                 detail=reason,
             )
-            await stream.change(partial(self._failed, reason, learned_at), runtime.quick)
+            await self._change(partial(self._failed, reason, old))
             runtime.metrics.refreshes.labels("failed").inc()
         else:
             seconds, record = time.monotonic() - began, stream.record
             log("refreshed", stream=record.name, generation=record.generation, seconds=round(seconds, 1))
             runtime.metrics.refreshes.labels("learned").inc()
             runtime.metrics.refresh_seconds.observe(seconds)
-        self._learned_at = learned_at
+        self._learned_at = old.revisions, old.received
         stream.wake()
 
-    def _learn(self, old: FrozenSwarm, began: float) -> tuple[bytes, FrozenSwarm]:
-        """The new generation as the log will hold it, and its filters, nearly up to date."""
+    def _fetched(self, version: StreamVersion) -> tuple[StreamRecord, FrozenSwarm]:
+        return version.record, self._runtime.homes.ask(version.home, "whole")
+
+    def _learn(self, old: FrozenSwarm, slot: int) -> tuple[bytes, FrozenSwarm]:
+        """The new generation as the log will hold it, and its filters, nearly up to date.
+
+        A stream that learns alone has all the idle workers. Of several, each goes whole to one.
+        """
         stream, runtime = self._stream, self._runtime
+        engine, limit = (
+            runtime.engine,
+            (runtime.limits.refresh_seconds, runtime.limits.named("refresh_seconds")),
+        )
 
         def carry_on(*_: object) -> None:
             stream.require_live()
-            if time.monotonic() - began > runtime.limits.refresh_seconds:
-                raise LearningError(f"It took more seconds than {runtime.limits.named('refresh_seconds')}.")
 
-        swarm = old.refreshed(runtime.engine.background(), carry_on)
-        generation = snapshot.dump(swarm, filters=False)
-        for _ in range(CATCH_UPS - 1):
-            swarm = caught_up(runtime.store, stream.record.id, swarm, stream.record.received, carry_on)
-        swarm = swarm.moved_to(runtime.engine).on_workers()
-        return generation, caught_up(runtime.store, stream.record.id, swarm, stream.record.received, carry_on)
+        is_resident = isinstance(old.engine, InlineEngine)
+        if is_resident and (self._slots.wanted >= engine.workers or old.plan.adapts):
+            shard = Shard(slot % engine.workers, Resident(old))
+            ((generation, swarm),) = engine.background().ask([shard], "relearned", *limit)
+        else:
+            generation, swarm = Resident(old.moved_to(engine) if is_resident else old).relearned(
+                *limit, carry_on
+            )
+        for workers in [engine.background()] * (CATCH_UPS - 1) + [engine]:
+            swarm = self._caught_up(swarm, workers, stream.record, carry_on)
+        return generation, swarm
+
+    def _caught_up(
+        self, swarm: FrozenSwarm, engine: Engine, record: StreamRecord, progress: Progress
+    ) -> FrozenSwarm:
+        if swarm.engine is not engine:
+            swarm = swarm.moved_to(engine)
+        return caught_up(self._runtime.store, record.id, swarm, record.received, progress)
 
     def _taken_over(
-        self, swarm: FrozenSwarm, generation: bytes, learned_at: int, old: StreamVersion
+        self, swarm: FrozenSwarm, generation: bytes, learned: StreamRecord, old: StreamVersion
     ) -> StreamVersion:
         record = old.record
-        swarm = caught_up(self._runtime.store, record.id, swarm, record.received, quietly)
-        refresh = RefreshRecord(record.refreshes + 1, learned_at, record.received, generation=generation)
-        return self._stored(StreamVersion(replace(record, generation=record.generation + 1), swarm), refresh)
+        if record.revisions != learned.revisions:
+            raise LearningError("The rows were revised meanwhile.")
+        swarm = self._caught_up(swarm, self._runtime.engine, record, quietly)
+        refresh = RefreshRecord(
+            record.refreshes + 1, learned.received, record.received, generation=generation
+        )
+        return self._stored(replace(record, generation=record.generation + 1), swarm, refresh)
 
-    def _failed(self, reason: str, learned_at: int, old: StreamVersion) -> StreamVersion:
-        refresh = RefreshRecord(old.record.refreshes + 1, learned_at, old.record.received, error=reason)
+    def _failed(self, reason: str, learned: StreamRecord, old: StreamVersion) -> StreamVersion:
+        record = old.record
+        if record.revisions != learned.revisions:
+            return old
+        swarm = self._runtime.homes.ask(old.home, "whole").failed_to_learn(LearningError(reason))
         return self._stored(
-            StreamVersion(old.record, old.swarm.failed_to_learn(LearningError(reason))), refresh
+            record, swarm, RefreshRecord(record.refreshes + 1, learned.received, record.received, reason)
         )
 
-    def _stored(self, version: StreamVersion, refresh: RefreshRecord) -> StreamVersion:
-        owed = version.swarm.refresh_due or self._wanted_at > refresh.learned_at
-        record = replace(version.record, refreshes=refresh.number, refresh_error=refresh.error, learning=owed)
+    def _stored(self, record: StreamRecord, swarm: FrozenSwarm, refresh: RefreshRecord) -> StreamVersion:
+        home = self._runtime.homes.settled(swarm)
+        owed = swarm.refresh_due or min(self._wanted_at, record.received) > refresh.learned_at
+        record = replace(record, refreshes=refresh.number, refresh_error=refresh.error, learning=owed)
         self._runtime.store.add_refresh(record, refresh)
-        return replace(version, record=record)
+        return StreamVersion(record, home)

@@ -4,12 +4,10 @@ import asyncio
 import logging
 from contextlib import suppress
 
-from swarm.core import snapshot
 from swarm.errors import SwarmError
 from swarmcast_service.logs import log
 from swarmcast_service.store.records import Position
 from swarmcast_service.streams.runtime import Runtime
-from swarmcast_service.streams.sizes import footprint
 from swarmcast_service.streams.stream import Stream
 from swarmcast_service.streams.version import StreamVersion
 
@@ -36,9 +34,9 @@ class LoadedStreams:
         if not (version := stream.version):
             self._tried.pop(stream, None)
             return
-        self.sizes[stream] = footprint(version.swarm)
+        self.sizes[stream] = version.home.summary.footprint
         self.bytes += self.sizes[stream]
-        interval = min(MOST_ROWS, max(FEWEST_ROWS, MOST_WORK // version.swarm.mixture.work_per_step))
+        interval = min(MOST_ROWS, max(FEWEST_ROWS, MOST_WORK // version.home.summary.work_per_step))
         if stream not in self._saving and _is_behind(
             self._tried.get(stream, stream.saved), version, interval
         ):
@@ -91,8 +89,9 @@ class LoadedStreams:
             # Taken only now, so that the queue for this thread keeps no old particles alive.
             if (version := stream.version) and (position := version.record.position) != stream.saved:
                 self._tried[stream] = position
-                runtime.store.snapshots.save(version.record.id, position, snapshot.dump(version.swarm))
-                stream.saved = position
+                runtime.store.snapshots.save(version.record, runtime.homes.ask(version.home, "dump"))
+                if version.record.revisions == stream.record.revisions:
+                    stream.saved = position
                 runtime.metrics.snapshots.labels("written").inc()
 
         try:
@@ -104,4 +103,4 @@ class LoadedStreams:
 
 def _is_behind(saved: Position | None, version: StreamVersion, rows: int) -> bool:
     saved = saved or Position(0, 0)
-    return version.record.refreshes > saved.refreshes or version.record.received - saved.received >= rows
+    return version.record.refreshes > saved.refreshes or abs(version.record.received - saved.received) >= rows

@@ -12,9 +12,9 @@ from swarm.spec.stored import StoredSpec
 from swarmcast_service.errors import ConflictError, FieldError, UnknownStreamError
 from swarmcast_service.logs import log
 from swarmcast_service.store.records import StreamRecord
-from swarmcast_service.streams.learner import Learner
+from swarmcast_service.streams.learner import Learner, Slots
 from swarmcast_service.streams.loaded import LoadedStreams
-from swarmcast_service.streams.runtime import REFRESHES_AT_ONCE, Runtime
+from swarmcast_service.streams.runtime import Runtime
 from swarmcast_service.streams.sizes import checked_plan
 from swarmcast_service.streams.stream import Stream
 from swarmcast_service.streams.version import StreamVersion
@@ -29,7 +29,7 @@ class Registry:
         self._streams: dict[str, Stream] = {}
         self._learners: dict[Stream, Learner] = {}
         self._loaded = LoadedStreams(runtime)
-        self._learning_slots = asyncio.Semaphore(REFRESHES_AT_ONCE)
+        self._learning_slots = Slots(runtime.learners)
         self._creating = asyncio.Lock()
         self._add_gauges()
 
@@ -52,6 +52,9 @@ class Registry:
             raise UnknownStreamError(name)
         return self._streams[name]
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._streams
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._streams)
 
@@ -59,7 +62,10 @@ class Registry:
         """The stream, and whether it is new."""
         with self.runtime.queue.taken():
             spec = await self.runtime.quick.run(parse_spec, fields)
-            return await asyncio.shield(self._create(name, spec))
+            return await self.create_from(name, spec)
+
+    async def create_from(self, name: str, spec: Spec) -> tuple[Stream, bool]:
+        return await asyncio.shield(self._create(name, spec))
 
     async def delete(self, name: str) -> None:
         stream = self[name]
@@ -86,8 +92,8 @@ class Registry:
 
         def stored() -> StreamVersion:
             plan = checked_plan(spec, runtime.limits)
-            swarm = FrozenSwarm.start(plan, runtime.engine)
-            return StreamVersion(runtime.store.create(name, StoredSpec.of(plan), plan.fingerprint), swarm)
+            home = runtime.homes.settled(FrozenSwarm.start(plan, runtime.engine))
+            return StreamVersion(runtime.store.create(name, StoredSpec.of(plan), plan.fingerprint), home)
 
         async with self._creating:
             if stream := self._streams.get(name):
@@ -105,7 +111,7 @@ class Registry:
             stream = self._add(version.record)
             stream.last_used, stream.model_is_checked = time.monotonic(), True
             stream.publish(version)
-        log("stream created", stream=name, model=version.swarm.plan.model_name)
+        log("stream created", stream=name, model=version.record.spec.fields["model"])
         return stream, True
 
     async def _delete(self, stream: Stream) -> None:
@@ -119,7 +125,6 @@ class Registry:
             stream.wake()
             del self._streams[name], self._learners[stream]
         log("stream deleted", stream=name)
-        await self.runtime.quick.run(store.snapshots.tidy)
 
     def _add(self, record: StreamRecord) -> Stream:
         stream = self._streams[record.name] = Stream(self.runtime, record, self._notice)

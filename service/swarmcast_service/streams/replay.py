@@ -19,8 +19,15 @@ from swarmcast_service.streams.version import StreamVersion
 
 def rebuild(runtime: Runtime, record: StreamRecord) -> tuple[StreamVersion, Position | None]:
     """The stream as the record has it, and the position of the snapshot that it set out from, if any."""
+    swarm, saved = replayed(runtime, record)
+    record = replace(record, learning=record.learning or swarm.refresh_due)
+    return StreamVersion(record, runtime.homes.settled(swarm)), saved
+
+
+def replayed(runtime: Runtime, record: StreamRecord) -> tuple[FrozenSwarm, Position | None]:
+    """The swarm after as many of the log's rows as the record has."""
     store, plan = runtime.store, record.spec.plan()
-    generation = store.latest_generation(record.id)
+    generation = store.latest_generation(record)
     swarm, saved, refreshes = None, None, generation.number if generation else 0
     for position, content in stored_swarms(runtime, record, generation):
         try:
@@ -29,12 +36,10 @@ def rebuild(runtime: Runtime, record: StreamRecord) -> tuple[StreamVersion, Posi
         except SnapshotError as error:  # the observations are enough to make another
             _report_damage(runtime, record, "snapshot" if position else "generation", error)
     swarm = swarm or FrozenSwarm.start(plan, runtime.engine)
-    for failure in store.refreshes_after(record.id, saved.refreshes if saved else refreshes):
+    for failure in store.refreshes_after(record, saved.refreshes if saved else refreshes):
         swarm = caught_up(store, record.id, swarm, failure.took_over_at, runtime.require_time)
         swarm = swarm.failed_to_learn(LearningError(failure.error))
-    swarm = caught_up(store, record.id, swarm, record.received, runtime.require_time)
-    record = replace(record, learning=record.learning or swarm.refresh_due)
-    return StreamVersion(record, swarm.on_workers()), saved
+    return caught_up(store, record.id, swarm, record.received, runtime.require_time), saved
 
 
 def stored_swarms(
@@ -42,7 +47,7 @@ def stored_swarms(
 ) -> Iterator[tuple[Position | None, bytes]]:
     """What a replay can set out from, best first: a snapshot with its position, then the last generation."""
     try:
-        latest = runtime.store.snapshots.latest(record.id)
+        latest = runtime.store.snapshots.latest(record.id, record.received)
         if latest and (generation is None or latest[0].refreshes >= generation.number):
             yield latest
     except SnapshotError as error:

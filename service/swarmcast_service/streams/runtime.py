@@ -12,11 +12,13 @@ from swarmcast_service.errors import BusyError, StoppingError
 from swarmcast_service.logs import log
 from swarmcast_service.settings import Limits
 from swarmcast_service.store.store import Store
+from swarmcast_service.streams.batching import Batcher
+from swarmcast_service.streams.homes import CALLS_AT_ONCE, Homes
 from swarmcast_service.streams.metrics import Metrics
 
 T = TypeVar("T")
 
-REFRESHES_AT_ONCE = 2
+MOST_IN_A_TRANSACTION = 1000  # batches
 UPLOADS_AT_ONCE = 8  # of the largest size
 
 
@@ -64,7 +66,12 @@ class Runtime:
         self.forecasts = Pool(4, "forecast")
         self.reports = Pool(2, "report")
         self.snapshots = Pool(1, "snapshot")
-        self.learning = Pool(REFRESHES_AT_ONCE, "learning")
+        self.learners = max(2, engine.workers)
+        self.learning = Pool(self.learners, "learning")
+        self._errands = Pool(1 + CALLS_AT_ONCE * engine.workers, "errand")
+        self._committing = Pool(1, "commit")
+        self.homes = Homes(engine, self._errands)
+        self.commits = Batcher(store.append, self._committing, MOST_IN_A_TRANSACTION)
         self.draining = False  # no more waiting for events or refreshes
         self.out_of_time = False  # unfinished batches are given up as well
         self._tasks: set[asyncio.Task[Any]] = set()
@@ -101,7 +108,7 @@ class Runtime:
 
     def close(self) -> None:
         self.engine.close()  # first, because that interrupts the threads that wait for it
-        for pool in (self.quick, self.bulk, self.forecasts, self.reports, self.snapshots, self.learning):
+        for pool in (pool for pool in vars(self).values() if isinstance(pool, Pool)):
             pool.shutdown(cancel_futures=True)
 
     def _finished(self, task: asyncio.Task[Any]) -> None:

@@ -1,37 +1,17 @@
-"""How large a stream is, and how large it may be."""
+"""How large a stream may be."""
 
-from swarm.core.frozen import FrozenSwarm
 from swarm.learning.importance import FEWEST_FILTERS
 from swarm.spec.fields import Spec
-from swarm.spec.model_plan import ModelPlan
 from swarm.spec.plan import Plan
 from swarmcast_service.errors import FieldError, TooLargeError
 from swarmcast_service.settings import Limits
+from swarmcast_service.streams.footprint import of_filters, of_window
 
 MOST_COVARIATES = 64
 MOST_DRAWN_VALUES = 250_000
 MOST_OF_A_FAMILY = 1024
 LONGEST_WINDOW = 100_000
 FILTER_OVERHEAD = 64  # in particles: what a filter's θ, reports and scores cost, however few particles it has
-
-
-def footprint(swarm: FrozenSwarm) -> int:
-    """Bytes at rest. A family's window is large, and so counts only as far as it is filled."""
-    spec = swarm.plan.spec
-    filters = sum(_of_filters(own.plan, own.generation.particles) for own in swarm.mixture)
-    return filters + _of_window(
-        spec, len(swarm.series.window.values) if swarm.plan.adapts else spec.refresh.window
-    )
-
-
-def _of_filters(model: ModelPlan, particles: int) -> int:
-    return model.spec.filters * (
-        model.factory.bytes_per_filter(particles) + 8 * (len(model.outline.parameter_names) + 2)
-    )
-
-
-def _of_window(spec: Spec, steps: int) -> int:
-    return 8 * steps * (1 + len(spec.covariates))
 
 
 def checked_plan(spec: Spec, limits: Limits) -> Plan:
@@ -61,8 +41,8 @@ def checked_plan(spec: Spec, limits: Limits) -> Plan:
             "refresh.window", f"{size} × window is {work:,}, over {limits.named('learning_work')}.{note}"
         )
     if (
-        needed := sum(_of_filters(model, spec.particles) for model in plan.models)
-        + _of_window(spec, spec.refresh.window)
+        needed := sum(of_filters(model, spec.particles) for model in plan.models)
+        + of_window(spec, spec.refresh.window)
     ) > limits.memory_bytes:
         raise FieldError(
             "particles", f"the stream needs {needed:,} bytes, over {limits.named('memory_bytes')}."

@@ -17,7 +17,7 @@ async def recent_states(stream: Stream, window: int, smoothed: bool) -> bytes:
     runtime = stream.runtime
 
     def encoded(version: StreamVersion) -> bytes:
-        swarm, record = version.swarm, version.record
+        swarm, record = runtime.homes.borrowed(version.home), version.record
         count, components = min(window, len(swarm.series.window.values)), len(swarm.mixture.components()[0])
         if count * components > MOST_SUMMARIES:
             raise FieldError(

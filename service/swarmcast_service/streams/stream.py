@@ -11,9 +11,9 @@ from swarm.errors import InputError, ShardsLostError
 from swarmcast_service.errors import ConflictError, StoppingError, UnknownStreamError
 from swarmcast_service.logs import log
 from swarmcast_service.store.records import Position, StreamRecord
-from swarmcast_service.streams.edits import with_present_model
+from swarmcast_service.streams.edits import is_of_built_in_models, with_present_model
 from swarmcast_service.streams.replay import rebuild
-from swarmcast_service.streams.runtime import Pool, Quota, Runtime
+from swarmcast_service.streams.runtime import Quota, Runtime
 from swarmcast_service.streams.version import StreamVersion
 
 T = TypeVar("T")
@@ -30,7 +30,7 @@ class Stream:
         self.version: StreamVersion | None = None  # None while the filters are not loaded
         self.saved: Position | None = None  # of the latest snapshot
         self.error: str | None = None  # why the filters cannot be loaded
-        self.model_is_checked = False  # against the one that the store knows
+        self.model_is_checked = is_of_built_in_models(record)  # against the one that the store knows
         self.deleted = False
         self.last_used = 0.0
         self.turn = asyncio.Lock()
@@ -43,9 +43,9 @@ class Stream:
         )
 
     @contextmanager
-    def admitted(self) -> Iterator[None]:
-        """A place in the queue, for work that a client waits for."""
-        with self._queue.taken(), self.runtime.queue.taken():
+    def admitted(self, as_a_request: bool = True) -> Iterator[None]:
+        """A place in the queue, for work that a client waits for. A request for many streams counts once."""
+        with self._queue.taken(), self.runtime.queue.taken(int(as_a_request)):
             yield
 
     async def current(self) -> StreamVersion:
@@ -64,18 +64,16 @@ class Stream:
         """Apply `reader` to the current version, and again if that had to be rebuilt."""
         return await self._recovering(self.current, reader)
 
-    async def change(
-        self, job: Callable[[StreamVersion], StreamVersion], pool: Pool
-    ) -> tuple[StreamRecord, StreamRecord]:
-        """Run `job` in its turn, and publish what it has stored. Gives the record before and after."""
+    async def change(self, job: Callable[[StreamVersion], Awaitable[tuple[StreamVersion, T]]]) -> T:
+        """Run `job` in its turn, publish the version that it has stored, and give the rest of its answer."""
 
-        async def apply(before: StreamVersion) -> tuple[StreamRecord, StreamRecord]:
-            after = await pool.run(job, before)
+        async def apply(before: StreamVersion) -> T:
+            after, answer = await job(before)
             if after is not before:
                 self.publish(after)
-            return before.record, after.record
+            return answer
 
-        async def in_turn() -> tuple[StreamRecord, StreamRecord]:
+        async def in_turn() -> T:
             async with self.turn:
                 self.last_used = time.monotonic()
                 return await self._recovering(self._loaded, apply)
@@ -84,6 +82,8 @@ class Stream:
         return await asyncio.shield(in_turn())
 
     def publish(self, version: StreamVersion) -> None:
+        if version.record.revisions != self.record.revisions:
+            self.saved = None
         self.record, self.version = version.record, version
         self.wake()
         self._observer(self)
@@ -149,7 +149,8 @@ class Stream:
 
     async def _loaded(self) -> StreamVersion:
         """Only in the stream's turn."""
-        await self._check_model()
+        if not self.model_is_checked:
+            await self._check_model()
         while not self.version:
             self._require_usable()
             try:

@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from swarm.core.frozen import FrozenSwarm
 from swarmcast_service.store.records import StreamRecord
+from swarmcast_service.streams.homes import Home
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,5 +13,5 @@ class StreamVersion:
     """Readers see a version only once the store holds its record."""
 
     record: StreamRecord
-    swarm: FrozenSwarm
+    home: Home
     forecasts: dict[Hashable, asyncio.Future[bytes]] = field(default_factory=dict)

@@ -32,15 +32,8 @@ async function send(method, path, { query = {}, json, file } = {}) {
 
 const call = async (...request) => (await send(...request)).json();
 
-export async function listStreams() {
-  const streams = [];
-  for (let after = ""; after !== null;) {
-    const page = await call("GET", "streams", { query: { after, limit: 1000 } });
-    streams.push(...page.streams);
-    after = page.next;
-  }
-  return streams;
-}
+/** One page, with the streams that were lately surprised first. */
+export const listStreams = (query) => call("GET", "streams", { query: { order: "surprised", ...query } });
 
 let models;
 

@@ -1,6 +1,6 @@
 // Decides what the page shows: the key prompt, the welcome, or the stream that the address names.
 
-import { Problem, apiKey, listStreams } from "./api.js";
+import { Problem, apiKey, streamApi } from "./api.js";
 import { setUpCreateForm } from "./create-form.js";
 import { setUpDataForms } from "./data-forms.js";
 import { byId, update } from "./dom.js";
@@ -8,7 +8,7 @@ import { setUpDrop } from "./drop.js";
 import { onSubmit, report, reset } from "./forms.js";
 import { Poll } from "./poll.js";
 import { setUpActions } from "./stream-actions.js";
-import { showStreamList } from "./stream-list.js";
+import { isWholeList, loadStreamList, setUpStreamList, showStreamList } from "./stream-list.js";
 import { clearStream, showFailure, showOffline, showStream } from "./stream-view.js";
 import { loadStream } from "./stream-loader.js";
 
@@ -18,12 +18,13 @@ let shown = null; // what was last loaded of it
 
 const listPoll = new Poll(3, async (wanted) => {
   try {
-    const listed = await listStreams();
+    const listed = await loadStreamList();
+    const addressed = await addressedAmong(listed);
     if (!wanted()) return;
     streams = listed;
     byId("offline").hidden = true;
     byId("workspace").hidden = false;
-    followAddress();
+    show(addressed ?? listed[0]?.name ?? null);
   } catch (error) {
     if (wanted()) explain(error);
   }
@@ -45,9 +46,21 @@ const streamPoll = new Poll(1, async (wanted) => {
   }
 });
 
-function followAddress() {
-  const named = streams.find((stream) => `#${stream.name}` === location.hash) ?? streams[0];
-  const name = named?.name ?? null;
+/** The stream that the address names, if there is one. It may be on another page of the list. */
+async function addressedAmong(listed) {
+  const name = location.hash.slice(1);
+  if (!/^[A-Za-z0-9][\w.-]{0,63}$/.test(name)) return null;
+  if (listed.some((stream) => stream.name === name)) return name;
+  if (isWholeList()) return null;
+  try {
+    return (await streamApi(name).describe()).name;
+  } catch (error) {
+    if (error.status === 404) return null;
+    throw error;
+  }
+}
+
+function show(name) {
   history.replaceState(null, "", name ? `#${name}` : location.pathname);
   byId("welcome").hidden = name !== null;
   showStreamList(streams, name);
@@ -104,7 +117,7 @@ onSubmit(byId("key-form"), "Checking…", ({ key }) => {
 byId("forget-key").addEventListener("click", () => askForKey(""));
 byId("skip-list").addEventListener("click", () => byId("stream-name").focus());
 byId("horizon").addEventListener("change", () => streamPoll.now());
-byId("stream-filter").addEventListener("input", () => showStreamList(streams, current));
+setUpStreamList(() => listPoll.now());
 addEventListener("hashchange", () => byId("key-view").hidden && listPoll.now());
 for (const button of document.querySelectorAll("[data-closes]")) {
   button.addEventListener("click", () => button.closest("dialog").close());
@@ -121,7 +134,7 @@ setUpActions(
   },
 );
 setUpCreateForm(openNew);
-setUpDrop(() => streams.map(({ name }) => name), openNew);
+setUpDrop(openNew);
 
 if ("needsKey" in document.body.dataset && !apiKey.get()) askForKey("");
 else enter();

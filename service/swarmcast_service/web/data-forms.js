@@ -36,7 +36,7 @@ export function setUpDataForms(currentName, onSent) {
 
 /** The reader names an option as `time_column (--time-column)`. Here it is a field, which has to be in view. */
 function pointingAtFields(problem) {
-  problem.message = problem.message.replace(/(\w+) \(--[a-z-]+\)/g, (_, name) => {
+  problem.message = problem.message.replace("with revise=true (", "with revise (").replace(/(\w+) \(--[a-z-]+\)/g, (_, name) => {
     const label = uploadForm.elements.namedItem(name)?.closest("details label");
     if (!label) return name;
     label.closest("details").open = true;
@@ -64,6 +64,7 @@ export function fitDataForms({ stream, forecast }) {
   update(byId("covariate-fields"), stream.spec.covariates.map(field));
 }
 
-function inWords({ accepted, duplicates }) {
-  return `Added ${counted(accepted, "row")}.${duplicates ? ` The stream had ${whole(duplicates)} already.` : ""}`;
+function inWords({ accepted, duplicates, revised }) {
+  const others = [revised && `Replaced ${counted(revised, "row")}.`, duplicates && `The stream had ${whole(duplicates)} already.`];
+  return [`Added ${counted(accepted, "row")}.`, ...others.filter(Boolean)].join(" ");
 }

@@ -1,16 +1,16 @@
 // From a file to a forecast with nothing to fill in: it is dropped on the page, or chosen with a button.
 
-import { Problem, streamApi } from "./api.js";
+import { Problem, listStreams, streamApi } from "./api.js";
 import { byId, update } from "./dom.js";
 
 const LONGEST_NAME = 56; // which leaves room for a number
 
-/** `takenNames` gives the streams that exist, and `onCreated` opens a new one. */
-export function setUpDrop(takenNames, onCreated) {
+/** `onCreated` opens a new one. */
+export function setUpDrop(onCreated) {
   async function start(file) {
     update(byId("drop-problem"));
     try {
-      await onCreated(await createFor(file, takenNames()));
+      await onCreated(await createFor(file));
     } catch (error) {
       if (!(error instanceof Problem)) throw error;
       return update(byId("drop-problem"), error.message);
@@ -41,11 +41,13 @@ export function setUpDrop(takenNames, onCreated) {
   });
 }
 
-async function createFor(file, taken) {
+async function createFor(file) {
   const words = file.name.replace(/\.[^.]*$/, "").match(/[A-Za-z0-9]+/g) ?? ["series"];
   const stem = words.join("-").slice(0, LONGEST_NAME);
   for (let number = 1; ; number++) {
     const name = number > 1 ? `${stem}-${number}` : stem;
-    if (!taken.includes(name) && (await streamApi(name).create({})).status === 201) return name;
+    const { streams } = await listStreams({ search: name, order: "name", limit: 1000 });
+    if (streams.every((stream) => stream.name !== name) && (await streamApi(name).create({})).status === 201)
+      return name;
   }
 }

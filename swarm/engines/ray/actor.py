@@ -13,7 +13,6 @@ from ray.exceptions import GetTimeoutError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from swarm.engines.ray.worker import PULSE, Request, Worker
-from swarm.filters.protocol import Filters
 
 BEAT_SECONDS = 1.0
 BEATS_OF_SILENCE = 15  # counted, not timed, so that a driver that was suspended does not blame its actors
@@ -64,17 +63,14 @@ class Actor:
         if gives_way:
             self._handle.give_way.remote()
 
-    def send(
-        self, filters: Filters | RemoteFilters, method: str, arguments: bytes, new: RemoteFilters | None
-    ) -> Any:
-        """Start a call, and return Ray's reference to the reply."""
-        target = filters.number if isinstance(filters, RemoteFilters) else filters
-        request = Request(target, method, arguments, new.number if new else None, self._take_released())
-        self._called_since_beat = True
+    def send(self, requests: Sequence[Request]) -> Any:
+        """Start one call for them all, and return Ray's reference to their replies."""
+        pickled = [pickle.dumps(request, pickle.HIGHEST_PROTOCOL) for request in requests]
+        released, self._called_since_beat = self._take_released(), True
         try:
-            return self._handle.call.remote(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
+            return self._handle.call.remote(pickled, released)
         except BaseException:
-            self.released.extend(request.released)
+            self.released.extend(released)
             raise
 
     def poll(self, reply: Any, seconds: float = 0) -> Any:

@@ -1,5 +1,6 @@
 """The engine that keeps shards in Ray actors, on this machine or across a cluster."""
 
+import copy
 import pickle
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,11 +9,11 @@ from typing import Any, NamedTuple
 import ray
 from ray.exceptions import RayError
 
-from swarm.engines.protocol import Shard
+from swarm.engines.protocol import Errand, Shard
 from swarm.engines.ray.actor import Actor, RemoteFilters
 from swarm.engines.ray.connection import connect
 from swarm.engines.ray.pool import ActorPool
-from swarm.engines.ray.worker import Reply
+from swarm.engines.ray.worker import Reply, Request
 from swarm.errors import EngineError, ShardsLostError
 
 POLL_SECONDS = 0.25  # how soon a caller learns that the engine has closed, or an actor is given up
@@ -20,10 +21,12 @@ ATTEMPTS = 3  # then the work itself is taken to be what kills the actors
 
 
 class _Call(NamedTuple):
-    shard: Shard
+    """Errands that go to one actor together."""
+
+    errands: Sequence[Errand]
     actor: Actor
     reply: Any
-    evolved: RemoteFilters | None
+    evolved: list[RemoteFilters | None]
     attempt: int
 
 
@@ -55,11 +58,14 @@ class RayEngine:
             engine._pool.close()
 
     def ask(self, shards: Sequence[Shard], method: str, *arguments: Any) -> list[Any]:
-        return [result for _, result in self._run(shards, method, arguments, evolves=False)]
+        return list(map(_raising, self._run([[Errand(shard, method, arguments)] for shard in shards])))
 
     def evolve(self, shards: Sequence[Shard], method: str, *arguments: Any) -> list[tuple[Shard, Any]]:
-        answered = self._run(shards, method, arguments, evolves=True)
-        return [(Shard(call.shard.worker, call.evolved), result) for call, result in answered]
+        return list(map(_raising, self._run([[Errand(shard, method, arguments, True)] for shard in shards])))
+
+    def run_errands(self, errands: Sequence[Errand]) -> list[Any]:
+        """In one call, for shards that are on one actor. Each gives what `ask` or `evolve` would, or its error."""
+        return self._run([errands])
 
     def process_ids(self) -> list[int]:
         """The process of each worker's actor, on its own node. Actors that have died are replaced first."""
@@ -76,42 +82,53 @@ class RayEngine:
                 actor, attempt = self._pool.actor(worker), attempt + 1
         return process_id
 
-    def _run(
-        self, shards: Sequence[Shard], method: str, arguments: tuple[Any, ...], evolves: bool
-    ) -> list[tuple[_Call, Any]]:
+    def _run(self, groups: Sequence[Sequence[Errand]]) -> list[Any]:
         self._pool.require_open()
-        pickled = pickle.dumps(arguments, pickle.HIGHEST_PROTOCOL)
+        pickled: dict[int, bytes] = {}  # once for all the shards that are given the same
 
-        def send(shard: Shard, attempt: int = 1) -> _Call:
-            worker, filters = shard
+        def request(errand: Errand, evolved: RemoteFilters | None) -> Request:
+            if (key := id(errand.arguments)) not in pickled:
+                pickled[key] = pickle.dumps(errand.arguments, pickle.HIGHEST_PROTOCOL)
+            held = errand.shard.filters
+            target = held.number if isinstance(held, RemoteFilters) else held
+            return Request(target, errand.method, pickled[key], evolved.number if evolved else None)
+
+        def send(errands: Sequence[Errand], attempt: int = 1) -> _Call:
+            worker, filters = errands[0].shard
             actor = filters.actor if isinstance(filters, RemoteFilters) else self._pool.actor(worker)
             if actor.loss:
                 raise ShardsLostError(f"A Ray actor on {actor.node.host} was lost with its filters.")
-            evolved = RemoteFilters(actor) if evolves else None
-            return _Call(shard, actor, actor.send(filters, method, pickled, evolved), evolved, attempt)
+            evolved = [RemoteFilters(actor) if errand.evolves else None for errand in errands]
+            return _Call(errands, actor, actor.send(list(map(request, errands, evolved))), evolved, attempt)
 
         def followed_up(call: _Call) -> _Call:
             if call.actor.poll(call.reply) or not call.actor.loss:
                 return call
             if call.attempt == ATTEMPTS:
                 raise EngineError(f"{ATTEMPTS} Ray actors in turn died of the same work. {call.actor.loss}")
-            return send(call.shard, call.attempt + 1)
+            return send(call.errands, call.attempt + 1)
 
-        calls = [send(shard) for shard in shards]
+        calls = list(map(send, groups))
         while True:
             with suppress(RayError):  # a timeout is one too
                 replies = ray.get([call.reply for call in calls], timeout=POLL_SECONDS)
                 break
             self._pool.require_open()
             calls = [followed_up(call) for call in calls]
-        return list(zip(calls, map(_result, replies), strict=True))
+        return [
+            _outcome(*parts)
+            for call, own in zip(calls, replies, strict=True)
+            for parts in zip(call.errands, call.evolved, own, strict=True)
+        ]
 
 
-def _result(message: bytes) -> Any:
+def _outcome(errand: Errand, evolved: RemoteFilters | None, message: bytes) -> Any:
     reply: Reply = pickle.loads(message)
-    try:
-        if reply.error:
-            raise reply.error
-        return reply.result
-    finally:
-        del reply  # or error and traceback would form a cycle, which keeps the call's shards alive
+    return reply.error or ((Shard(errand.shard.worker, evolved), reply.result) if evolved else reply.result)
+
+
+def _raising(outcome: Any) -> Any:
+    if isinstance(outcome, Exception):
+        # A copy, or error and traceback would form a cycle, which keeps the call's shards alive.
+        raise copy.copy(outcome)
+    return outcome

@@ -25,7 +25,6 @@ class Request(NamedTuple):
     method: str
     arguments: bytes  # pickled once for all the shards of a call
     keep_as: int | None  # for a method that returns a new shard and a result
-    released: list[int]
 
 
 class Reply(NamedTuple):
@@ -38,7 +37,11 @@ class Worker:
         self._kept: dict[int, Filters] = {}
         self._settled = False
 
-    def call(self, request: bytes) -> bytes:
+    def call(self, requests: list[bytes], released: list[int]) -> list[bytes]:
+        self._release(released)
+        return list(map(self._reply, requests))
+
+    def _reply(self, request: bytes) -> bytes:
         try:
             return pickle.dumps(Reply(self._serve(pickle.loads(request))), pickle.HIGHEST_PROTOCOL)
         except Exception as error:
@@ -61,7 +64,6 @@ class Worker:
         return os.getpid()
 
     def _serve(self, request: Request) -> Any:
-        self._release(request.released)
         filters = self._kept[request.filters] if isinstance(request.filters, int) else request.filters
         result = getattr(filters, request.method)(*pickle.loads(request.arguments))
         if request.keep_as is not None:

@@ -6,9 +6,11 @@ import typer
 
 from swarm.errors import InputError
 from swarmcast_service.cli.command import fail_if_any
-from swarmcast_service.cli.options import FILE_HELP, Json, ReaderOptions, SpecOptions
+from swarmcast_service.cli.options import FILE_HELP, Json, ReaderOptions, SpecOptions, option
 from swarmcast_service.cli.rendering.numerals import counted
 from swarmcast_service.cli.rendering.terminal import json_text, print_data, say
+
+MOST_SURPRISES = 3
 
 
 def push(
@@ -19,6 +21,9 @@ def push(
     url: Annotated[
         str, typer.Option("--url", metavar="URL", envvar="SWARM_URL", help="The service.")
     ] = "http://127.0.0.1:8000",
+    revise: Annotated[
+        bool, option(None, "Replace known rows that differ, and put late ones in their place.", "--revise")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Send a file to a running service, creating the stream if need be.
@@ -41,13 +46,19 @@ def push(
         raise InputError("Give --series or --all-series, not both.")
     with Client(url, retries=3) as client:
         if several := asks_for_series(reader):
-            entries = list(push_series(client, name, file, spec, reader))
+            entries = list(push_series(client, name, file, spec, reader, revise))
         else:
-            entries = [dict(push_file(client, name, file, spec, reader))]
+            entries = [dict(push_file(client, name, file, spec, reader, revise))]
     if as_json:
         print_data(json_text(entries if several else entries[0]))
     for receipt in (entry for entry in entries if "error" not in entry and not as_json):
         known = f", and had {receipt['duplicates']:,} already" if receipt["duplicates"] else ""
         say(f"{receipt.get('stream', name)} took {counted(receipt['accepted'], 'new row')}{known}.")
+        if receipt.get("revised"):
+            say(f"It replaced {counted(receipt['revised'], 'row')}.")
+        for row in receipt.get("surprises", [])[-MOST_SURPRISES:]:
+            say(
+                f"Row {row['row']:,}{' at ' + row['time'] if row['time'] else ''} ({row['value']:g}) was a surprise."
+            )
         say(f"It now has {counted(receipt['observations'], 'observation')}.")
     fail_if_any(sum("error" in entry for entry in entries), len(entries))

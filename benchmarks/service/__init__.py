@@ -1,0 +1,1 @@
+"""The service under load. Each section starts servers of its own, and compares within one run."""

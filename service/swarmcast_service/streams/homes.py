@@ -1,0 +1,73 @@
+"""Where a stream's swarm lives.
+
+On Ray, one of ordinary size lives whole in an actor, which updates, scores and forecasts many in one call. Any
+other stays in this process, with its filters in shards. Long work borrows a swarm from its actor and shards
+it too, so that it holds up no neighbour. The numbers are the same in each case.
+"""
+
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from swarm.core.frozen import FrozenSwarm
+from swarm.engines.inline import INLINE
+from swarm.engines.protocol import Engine, Errand, Shard
+from swarm.engines.sharded import next_worker
+from swarm.series.observations import Observations
+from swarmcast_service.streams.batching import Batcher
+from swarmcast_service.streams.resident import Destination, Resident, Summary, Taken
+
+LARGEST_RESIDENT = 600_000  # particles, whose step takes a few milliseconds
+MOST_ERRANDS = 50  # in one call, so that the first are being committed while the next are worked on
+CALLS_AT_ONCE = 2  # to each actor, so that it never waits for the next
+
+
+class Home(NamedTuple):
+    shard: Shard  # that holds a `Resident`
+    summary: Summary
+
+    @property
+    def is_remote(self) -> bool:
+        return not isinstance(self.shard.filters, Resident)
+
+
+class Homes:
+    def __init__(self, engine: Engine, pool: Executor) -> None:
+        self._engine, self._pool = engine, pool
+        self._run_errands = getattr(engine, "run_errands", None)
+        self._errands: WeakKeyDictionary[Any, Batcher[Errand]] = WeakKeyDictionary()
+
+    def settled(self, swarm: FrozenSwarm) -> Home:
+        engine, mixture = self._engine, swarm.mixture
+        is_one_each = 1 < mixture.size == engine.workers
+        if (
+            self._run_errands
+            and swarm.plan.can_travel
+            and mixture.work_per_step <= LARGEST_RESIDENT
+            and not is_one_each
+        ):
+            return Home(
+                *engine.evolve([Shard(next_worker(engine), Resident(swarm.moved_to(INLINE)))], "arrive")[0]
+            )
+        if swarm.engine is not engine:
+            swarm = swarm.moved_to(engine)
+        return Home(Shard(0, Resident(swarm.on_workers())), Summary.of(swarm))
+
+    def ask(self, home: Home, method: str, *arguments: Any) -> Any:
+        return (self._engine if home.is_remote else INLINE).ask([home.shard], method, *arguments)[0]
+
+    def take(self, home: Home, new: Observations, to: Destination) -> tuple[Home, Taken]:
+        ((shard, taken),) = (self._engine if home.is_remote else INLINE).evolve([home.shard], "take", new, to)
+        return Home(shard, taken.summary), taken
+
+    def borrowed(self, home: Home) -> FrozenSwarm:
+        """In this process, with its filters on the engine."""
+        swarm: FrozenSwarm = self.ask(home, "whole")
+        return swarm.moved_to(self._engine) if home.is_remote else swarm
+
+    async def send(self, errand: Errand) -> Any:
+        """To a remote home, along with whatever else is going to its actor."""
+        assert self._run_errands
+        if (actor := errand.shard.filters.actor) not in self._errands:
+            self._errands[actor] = Batcher(self._run_errands, self._pool, MOST_ERRANDS, CALLS_AT_ONCE)
+        return await self._errands[actor].submit(errand)
