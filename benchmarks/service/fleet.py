@@ -34,9 +34,13 @@ def bulk():
             list(pool.map(client, (names[first::CLIENTS] for first in range(CLIENTS))))
 
     def together(server, each):
-        with server.connect() as connection:
-            for _ in range(each):
-                connection.update_many([{"stream": name, "value": next(values)} for name in names])
+        def client(own):
+            with server.connect() as connection:
+                for _ in range(each):
+                    connection.update_many([{"stream": name, "value": next(values)} for name in own])
+
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(client, (names[:100], names[100:])))
 
     def costs(server, send, each):
         """Milliseconds for each update: on the clock, and of the API process, and of the actors."""

@@ -27,15 +27,16 @@ def scaled(count):
 class Server:
     """With two workers. Without a `data` folder it gets an empty one."""
 
-    def __init__(self, data=None, port=0, **variables):
+    def __init__(self, data=None, command="swarmcast_service.cli", **variables):
         self._scratch = tempfile.TemporaryDirectory()
-        self.data, self.port, self._variables = Path(data or self._scratch.name), port, variables
+        self.data, self.port = Path(data or self._scratch.name), 0
+        self._command, self._variables = command, variables
 
     def start(self):
         began = time.perf_counter()
         options = ["--host", "127.0.0.1", "--port", str(self.port), "--data", self.data, "--workers", "2"]
         self.process = psutil.Popen(
-            [sys.executable, "-m", "swarmcast_service.cli", "serve", "--engine", "ray", *options],
+            [sys.executable, "-m", self._command, "serve", "--engine", "ray", *options],
             cwd=self._scratch.name,
             env=os.environ | self._variables,
             stdout=subprocess.PIPE,
@@ -85,7 +86,7 @@ def first_release():
             archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
             subprocess.run([*install, source], check=True)
-    return Server(PYTHONPATH=str(folder))
+    return Server(command="service.cli", PYTHONPATH=str(folder))
 
 
 class Connection(http.client.HTTPConnection):

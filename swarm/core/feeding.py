@@ -52,14 +52,16 @@ def feed(
         report("Filtering")
         count = _steps_until_due(swarm, batch, _most_steps(swarm.mixture, draws), learn, np.inf)
         taken = update(swarm.mixture, batch.steps.part(0, count), swarm.series.steps, draws)
-        # Only now is it known whether the weights called for a refresh on the way.
-        effective = effective_size(taken.log_weights[1:])
-        count = _steps_until_due(swarm, batch, count, learn, effective)
-        if count < len(effective):
-            taken = update(swarm.mixture, batch.steps.part(0, count), swarm.series.steps, draws)
+        if learn:  # only now is it known whether the weights called for a refresh on the way
+            most, count = (
+                count,
+                _steps_until_due(swarm, batch, count, learn, effective_size(taken.log_weights[1:])),
+            )
+            if count < most:
+                taken = update(swarm.mixture, batch.steps.part(0, count), swarm.series.steps, draws)
         piece, batch = batch.split(count)
-        if not effective[:count].all():
-            raise _nothing_survives(swarm, piece, taken, int(effective.argmin()))
+        if not (survives := np.isfinite(taken.log_weights[1:].max(axis=1))).all():
+            raise _nothing_survives(swarm, piece, taken, int(survives.argmin()))
 
         log_score = log_scores(swarm, piece, taken)
         if scored:
@@ -107,7 +109,8 @@ def _steps_until_due(
     swarm: FrozenSwarm, batch: CheckedBatch, most: int, learn: bool, effective: Floats | float
 ) -> int:
     """The `most`, or up to the first after which something is due."""
-    changes = batch.changes[:most]
+    if len(changes := batch.changes[:most]) == 1:
+        return 1
     schedule, steps = swarm.schedule, swarm.series.steps + 1 + np.arange(len(changes))
     due = schedule.state_sample_due(steps) | schedule.rescale_due(swarm.source == "prior", steps, changes)
     due |= ~swarm.mixture.allows(batch.steps.part(0, most))
@@ -120,7 +123,7 @@ def _after_what_is_due(swarm: FrozenSwarm, learn: bool, progress: Progress) -> F
     if swarm.schedule.state_sample_due(swarm.series.steps):
         swarm = swarm.with_state_sample()
     series = swarm.series
-    is_outgrown = not swarm.mixture.allows(series.window.part(-1)).all()
+    is_outgrown = swarm.plan.adapts and not swarm.mixture.allows(series.window.part(-1)).all()
     if is_outgrown or swarm.schedule.rescale_due(swarm.source == "prior", series.steps, series.changes):
         swarm = swarm.rescaled()
     try:

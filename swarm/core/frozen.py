@@ -76,7 +76,10 @@ class FrozenSwarm:
 
     @property
     def refresh_due(self) -> bool:
-        return bool(self.schedule.refresh_due(self.series.steps, self.series.changes, self.effective_filters))
+        series = self.series
+        return self.plan.learns and bool(
+            self.schedule.refresh_due(series.steps, series.changes, self.effective_filters)
+        )
 
     def rescaled(self) -> Self:
         """With θ drawn again from the priors, at the data's present scale, and any families chosen again."""

@@ -1,5 +1,6 @@
 """What a swarm notes as it goes, so that it can warn."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -34,5 +35,5 @@ class Health:
             )
             for i in kept.tolist()
         )
-        oldest = series.steps - REMEMBERED
-        return replace(self, recent=tuple(entry for entry in (*self.recent, *added) if entry.number > oldest))
+        recent = (*self.recent, *added)
+        return replace(self, recent=recent[bisect_left(recent, (series.steps - REMEMBERED + 1,)) :])

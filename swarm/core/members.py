@@ -36,7 +36,10 @@ class Members:
     generation: Generation  # the θ's, and log dπ/dρ / N for each
     filters: ShardedFilters
     log_evidence_terms: Floats  # log of dπ/dρ / N × p̂(y | θ); they sum to the evidence (equation 10)
-    strain: Strain = field(default_factory=Strain)
+    noted: Strain = field(default_factory=Strain)
+    # What each filter has said of itself since. It is pooled only when somebody asks.
+    strains: Floats | None = None
+    effective_particles: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.generation.theta)
@@ -56,33 +59,38 @@ class Members:
 
     def log_weights_given(self, terms: Floats) -> Floats:
         """Either way, a filter that cannot explain the data has no weight."""
-        fixed = np.where(terms > -np.inf, self.generation.log_weights, -np.inf)
-        return fixed if self.plan.spec.weighting == "fixed" else terms
+        is_fixed = self.plan.spec.weighting == "fixed"
+        return np.where(terms > -np.inf, self.generation.log_weights, -np.inf) if is_fixed else terms
 
     def moved_to(self, engine: Engine) -> Self:
         return replace(self, filters=ShardedFilters.spread(engine, self.filters.gather()))
 
     def strained_by(self, report: Report) -> Self:
-        strain = self.strain._replace(invalid=self.strain.invalid + int(report.invalid.sum()))
-        if not self.plan.is_exact:
-            strain = strain._replace(
-                effective_particles=float(weighted_sum(self.weights, report.effective_particles))
-            )
-        return replace(self, strain=strain).under(report.strain)
+        noted = self.noted._replace(invalid=self.noted.invalid + int(report.invalid.sum()))
+        return replace(
+            self, noted=noted, strains=report.strain, effective_particles=report.effective_particles
+        )
 
     def under(self, strains: Floats) -> Self:
-        """With note taken of each filter's own strain."""
+        return replace(self, strains=strains)
+
+    @cached_property
+    def strain(self) -> Strain:
+        generation, strains, noted = self.generation, self.strains, self.noted
+        if strains is None:
+            return noted
         if self.plan.is_exact:
-            return replace(self, strain=self.strain._replace(evidence_error=0.0))
-        generation, terms = self.generation, self.log_evidence_terms
+            return noted._replace(evidence_error=0.0)
+        if self.effective_particles is not None:
+            noted = noted._replace(
+                effective_particles=float(weighted_sum(self.weights, self.effective_particles))
+            )
         # Once filters starve, the likelihood gives all the weight to the luckiest, which hides it.
         weights = self.weights if generation.source == "prior" else normalise(generation.log_weights)
         usual = weighted_sum(weights, strains.T).tolist()
-        error = math.hypot(generation.error_before_thinning, log_evidence_error(terms, strains[:, NOISE]))
-        return replace(
-            self,
-            strain=self.strain._replace(starved=usual[STARVED], noise=usual[NOISE], evidence_error=error),
-        )
+        own = log_evidence_error(self.log_evidence_terms, strains[:, NOISE])
+        error = math.hypot(generation.error_before_thinning, own)
+        return noted._replace(starved=usual[STARVED], noise=usual[NOISE], evidence_error=error)
 
 
 class Mixture(tuple[Members, ...]):
@@ -120,7 +128,7 @@ class Mixture(tuple[Members, ...]):
         """Each model's, along the last axis, with its share. One that has no filter left loses that."""
         if len(self) == 1:
             return log_weights[0]
-        totals = (np.nan_to_num(log_sum_exp(own), neginf=0.0)[..., np.newaxis] for own in log_weights)
+        totals = (np.where(own > -np.inf, own, 0.0)[..., np.newaxis] for own in map(log_sum_exp, log_weights))
         return np.concatenate(
             [
                 own - total + math.log(members.share)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from swarm.learning.proposal import SOBOL_BLOCKS
-from swarm.numerics.arrays import Floats
+from swarm.numerics.arrays import Floats, Integers
 from swarm.numerics.weighted import log_sum_exp, weighted_sum
 
 CLOSE, MOST_ITERATIONS = 1e-6, 40  # of a quantile's level
@@ -96,8 +96,16 @@ def pooled_draws(weights: Floats, draws: Floats) -> tuple[Floats, Floats]:
     points, masses = draws[counts].ravel(), np.repeat(weights[counts], draws.shape[1])
     if not (finite := np.isfinite(points)).all():
         points, masses = points[finite], masses[finite]
-    order = points.argsort()
+    order = _order_of(points)
     return points[order], masses[order] / masses.sum()
+
+
+def _order_of(points: Floats) -> Integers:
+    """`argsort`, but several times as fast: each point's index rides through a plain sort in its last bits."""
+    spare = (1 << len(points).bit_length()) - 1
+    gaps = points - points[:1] + 1e-300  # a high level would use up the other bits, and zero become subnormal
+    marked = gaps.view(np.int64) & ~spare | np.arange(len(points))
+    return np.sort(marked.view(float)).view(np.int64) & spare
 
 
 def standard_error(weights: Floats, deviations: Floats, own_variances: Floats) -> float:

@@ -66,7 +66,7 @@ class Schedule(NamedTuple):
         A new generation sets out from the oldest one in the window.
         """
         due = np.asarray(steps % (self.plan.spec.refresh.window // SAMPLES_IN_A_WINDOW) == 0)
-        return due & bool(due.any() and self.plan.learns and self.plan.carries_state)
+        return due & bool(self.plan.learns and due.any() and self.plan.carries_state)
 
     def last_fresh_start(self, steps: int) -> int:
         """The latest step count, up to `steps`, at which learning starts afresh; 0 if there is none."""

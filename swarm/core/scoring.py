@@ -13,13 +13,15 @@ from swarm.numerics.weighted import normalise
 from swarm.results.scores import Scores
 from swarm.series.window import CheckedBatch
 
-# From the whole swarm, for each observation. Its 1% quantile is then within about 3% and its CRPS within 2%.
-DRAWS = 4096
-EVEN_DRAWS = 2048  # those of the families lie at evenly spaced levels
+# Quantiles and the CRPS come from draws, whose number follows the swarm's size, as its own error does.
+# The standard error of a 1% quantile is 3.5% with the fewest, and half of that with the most.
+FEWEST_DRAWS, MOST_DRAWS, PARTICLES_FOR_A_DRAW = 2048, 8192, 8
 
 
 def draws_per_filter(mixture: Mixture) -> int:
-    draws = EVEN_DRAWS if mixture.has_only_families else DRAWS
+    """A family's draws lie at evenly spaced levels, so the fewest are enough."""
+    particles = sum(len(own) * own.plan.spec.particles for own in mixture if not own.plan.setting)
+    draws = min(max(particles // PARTICLES_FOR_A_DRAW, FEWEST_DRAWS), MOST_DRAWS)
     return max(1, round(draws / mixture.size / DRAWS_IN_A_GROUP)) * DRAWS_IN_A_GROUP
 
 
@@ -35,16 +37,20 @@ def log_scores(before: FrozenSwarm, batch: CheckedBatch, update: Update) -> Floa
 def score(before: FrozenSwarm, batch: CheckedBatch, update: Update, log_score: Floats) -> Scores:
     predictions, levels = np.ascontiguousarray(update.report.predictions.T), before.plan.scored_levels
     quantiles, crps = np.full((len(batch), len(levels)), np.nan), np.full(len(batch), np.nan)
+
+    def within_bounds(values: Floats) -> Floats:
+        return values.clip(*before.series.rules.bounds) if before.plan.spec.bounds else values
+
     with np.errstate(all="ignore"):
         weights = normalise(update.log_weights[:-1])
         pooled = Pooled(weights, predictions[MEAN], predictions[VARIANCE]).without_failures()
         below, pit = pooled.average(predictions[BELOW]), pooled.average(predictions[AT_MOST])
-        mean, sd = pooled.mean.clip(*before.series.rules.bounds), np.sqrt(pooled.variance)
+        mean, sd = within_bounds(pooled.mean), np.sqrt(pooled.variance)
         is_given = batch.is_given[batch.rows - batch.first_row]
         for step in np.flatnonzero(is_given | ~np.isnan(batch.values)).tolist():
             value = batch.values[step]
             points, masses = pooled_draws(pooled.weights[step], update.report.draws[:, step])
-            points = points.clip(*before.series.rules.bounds)
+            points = within_bounds(points)
             if len(points):
                 cumulative = masses.cumsum()
                 quantiles[step] = points[cumulative.searchsorted(levels)]
@@ -53,5 +59,7 @@ def score(before: FrozenSwarm, batch: CheckedBatch, update: Update, log_score: F
     for step in np.flatnonzero(pit > below).tolist():  # a count's PIT is spread over its step of the CDF
         rng = generator(before.plan.spec.seed, "pit", before.series.steps + step)
         pit[step] = rng.uniform(below[step], pit[step])
-    pit, crps = (np.where(np.isnan(log_score), np.nan, column) for column in (pit.clip(0, 1), crps))
+    pit, crps = (
+        np.where(np.isnan(log_score), np.nan, column) for column in (np.minimum(np.maximum(pit, 0), 1), crps)
+    )
     return Scores(batch.positions, batch.values, mean, sd, quantiles, pit, log_score, crps)

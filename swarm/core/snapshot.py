@@ -164,7 +164,7 @@ class Snapshot(NamedTuple):
         else:
             filters, _ = LearningTask.over_window(engine, model, series, "rebuild").run(*drawn)
         return Members(
-            model, generation=generation, filters=filters, strain=Strain(**own["strain"]), **own["members"]
+            model, generation=generation, filters=filters, noted=Strain(**own["strain"]), **own["members"]
         )
 
 
@@ -186,7 +186,8 @@ def dump(swarm: FrozenSwarm, *, filters: bool = True) -> bytes:
     sections = {part: _fields(owners[part], names) for part, names in FIELDS.items()}
     sections["state_samples"] = {str(step): sample for step, sample in swarm.series.state_samples.items()}
     for number, members in enumerate(swarm.mixture):
-        owners, setting = vars(members) | {"members": members}, members.plan.setting
+        owners = {"members": members, "generation": members.generation, "strain": members.strain}
+        setting = members.plan.setting
         sections |= {
             f"{part}/{number}": _fields(owners[part], names) for part, names in FIELDS_OF_A_MODEL.items()
         }

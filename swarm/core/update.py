@@ -45,7 +45,8 @@ def update_members(members: Members, steps: Steps, time: int, draws: int) -> tup
     # An observation that π has already seen must not count twice, unless it rules a filter out.
     is_news = time + np.arange(len(increments))[:, np.newaxis] >= members.generation.has_seen
     counted = np.where(is_news | (increments == -np.inf), increments, 0.0)
-    terms = np.cumsum([members.log_evidence_terms, *counted], axis=0)  # in order, so batching changes no bit
+    # Summed in order, so that batching changes no bit.
+    terms = np.concatenate([[members.log_evidence_terms], counted]).cumsum(axis=0)
     after = replace(members, filters=filters, log_evidence_terms=terms[-1].copy())
     return after.strained_by(report), members.log_weights_given(terms), report
 

@@ -31,6 +31,8 @@ class Scores(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
         nothing = [cls._make(np.empty(0) for _ in cls._fields)]
         return cls(*map(np.concatenate, zip(*parts or nothing, strict=True)))
 

@@ -143,7 +143,7 @@ def as_covariates(covariates: Any, names: Sequence[str], rows: int) -> Floats:
 
 
 def _refuse(wrong: Mask, problem: Callable[[int], str], rows: Integers | None = None) -> None:
-    if wrong.any():
+    if np.count_nonzero(wrong):
         first, others = int(wrong.argmax()), int(wrong.sum()) - 1
         more = f" ({others} more like it)" if others else ""
         raise ObservationError(first if rows is None else int(rows[first]), problem(first) + more)

@@ -138,7 +138,7 @@ class RecentSeries:
         check_bounds(values, positions, *rules.bounds)
         check_covariates(covariates := new.covariates[rows], rules.covariates, positions)
 
-        zero_runs = self.zeros + np.cumsum(values == 0)
+        zero_runs = self.zeros + (values == 0).cumsum()
         zero_runs -= np.maximum.accumulate(np.where(np.abs(values) > 0, zero_runs, 0))
         steps = self.timeline.timed(Steps.evenly(values, covariates), new.times, counted)
         if rules.reads_tape:
@@ -154,14 +154,16 @@ class RecentSeries:
 
         observed = ~np.isnan(seen)
         changed = np.zeros(len(seen), np.int64)
-        changed[observed] = np.diff(seen[observed], prepend=self.last_observed) != 0
-        changes, steps = self.changes + np.cumsum(changed), steps._replace(values=seen)
+        known = np.concatenate([[self.last_observed], seen[observed]])
+        changed[observed] = known[1:] != known[:-1]
+        changes, steps = self.changes + changed.cumsum(), steps._replace(values=seen)
         return CheckedBatch(new, is_given, 0, steps, rows, positions, values, changes, zero_runs)
 
     def extended(self, batch: CheckedBatch) -> Self:
         seen, length, counted = batch.steps.values, self.rules.window, self._counted(batch.sent.values)
-        window = Steps._make(map(np.concatenate, zip(self.window, batch.steps, strict=True)))
-        stale = np.isnan(seen) & (batch.values == 0)
+        departed = max(len(self.window.values) + len(seen) - length, 0)
+        pairs = zip(self.window, batch.steps, strict=True)
+        stale = (np.isnan(seen) & (batch.values == 0)).nonzero()[0].tolist()
         tape = self.tape
         if self.rules.reads_tape:
             tape = tape.after(
@@ -170,27 +172,27 @@ class RecentSeries:
         return replace(
             self,
             timeline=self.timeline.after(batch.sent.times, counted, batch.is_given),
-            window=Steps._make(map(np.array, window.part(-length))),
+            window=Steps(*[np.concatenate([old[departed:], new[-length:]]) for old, new in pairs]),
             levels=np.concatenate([self.levels, batch.sent.values[counted[-RECENT:]]])[-RECENT:],
             tape=tape,
-            received=self.received + int(batch.is_given.sum()),
+            received=self.received + int(np.count_nonzero(batch.is_given)),
             steps=self.steps + len(batch),
-            observed=self.observed + int(np.isfinite(seen).sum()),
-            changes=_last(batch.changes, self.changes),
+            observed=self.observed + int(np.count_nonzero(np.isfinite(seen))),
+            changes=int(batch.changes[-1]) if len(batch) else self.changes,
             last_observed=_last(seen, self.last_observed),
-            before_window=self._lags_after(window.values[:-length]),
-            zeros=_last(batch.zero_runs, self.zeros),
-            stale=self.stale + int(stale.sum()),
-            last_stale=_last(self.steps + 1 + np.flatnonzero(stale), self.last_stale),
+            before_window=self._lags_after(self.window.values[:departed], seen[:-length]),
+            zeros=int(batch.zero_runs[-1]) if len(batch) else self.zeros,
+            stale=self.stale + len(stale),
+            last_stale=self.steps + 1 + stale[-1] if stale else self.last_stale,
         )
 
     def with_state_sample(self, sample: Floats) -> Self:
         kept = {step: older for step, older in self.state_samples.items() if step >= self.window_start}
         return replace(self, state_samples=kept | {self.steps: sample})
 
-    def _lags_after(self, departed: Floats) -> tuple[float, ...]:
+    def _lags_after(self, *departed: Floats) -> tuple[float, ...]:
         """A missing value counts as the one before it."""
-        values = np.concatenate([[0.0], self.before_window[::-1], departed])
+        values = np.concatenate([[0.0], self.before_window[::-1], *departed])
         known = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))
         return tuple(values[known[::-1][: max(self.rules.lags, 1)]].tolist())
 
@@ -227,6 +229,6 @@ def _is_dated(times: Times | None) -> bool:
     return times is not None and times.kind != "number"
 
 
-def _last(values: np.ndarray, otherwise: Any) -> Any:
+def _last(values: Floats, otherwise: float) -> float:
     known = values[~np.isnan(values)]
-    return known[-1].item() if len(known) else otherwise
+    return float(known[-1]) if len(known) else otherwise

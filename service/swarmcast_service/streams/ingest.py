@@ -7,7 +7,7 @@ from swarm.engines.protocol import Errand
 from swarm.errors import InputError, ObservationError
 from swarm.series.observations import Observations
 from swarmcast_service.store.records import Addition, IdempotencyKey
-from swarmcast_service.streams.corrections import revised
+from swarmcast_service.streams.corrections import Surprises, revised
 from swarmcast_service.streams.duplicates import digest_of, sorted_rows
 from swarmcast_service.streams.feeding import destination, fed, record_after
 from swarmcast_service.streams.homes import Home
@@ -60,7 +60,10 @@ async def _at_home(
 ) -> tuple[StreamVersion, Receipt] | None:
     """The usual case, in which this process only routes and commits. None if the log has to be consulted."""
     errand = Errand(
-        version.home.shard, "take_if_new", (batch, destination(runtime, version.record)), evolves=True
+        version.home.shard,
+        "take_if_new",
+        (batch, destination(runtime, version.record), bool(key)),
+        evolves=True,
     )
     try:
         shard, taken = await runtime.homes.send(errand)
@@ -89,7 +92,8 @@ def _with_the_log(
         batch = replace(batch, times=timeline.on_its_clock(batch.times))
     rows = sorted_rows(runtime.store.observations, record, timeline.latest, batch, key, revise)
     remembered = IdempotencyKey(key, digest_of(batch)) if key else None
-    after, surprises, replaced = version, [], 0
+    after, replaced = version, 0
+    surprises: Surprises = []
     if len(rows.corrections):
         after, surprises, replaced = revised(runtime, record, timeline, batch, rows, remembered)
     elif len(rows.new):

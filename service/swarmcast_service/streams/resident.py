@@ -86,14 +86,16 @@ class Resident(NamedTuple):
     def dump(self) -> bytes:
         return snapshot.dump(self.swarm)
 
-    def take_if_new(self, batch: Observations, to: Destination) -> tuple["Resident", Taken | None]:
+    def take_if_new(
+        self, batch: Observations, to: Destination, has_key: bool
+    ) -> tuple["Resident", Taken | None]:
         """Nothing is taken if the log would have to say whether some of the rows are new."""
         if batch.times is not None:
             batch = replace(batch, times=self.timeline().on_its_clock(batch.times))
         if not is_plainly_new(batch, self.timeline().latest, self.swarm.series.received):
             return self, None
         after, taken = self.take(batch, to)
-        return after, taken._replace(digest=digest_of(batch))
+        return after, taken._replace(digest=digest_of(batch)) if has_key else taken
 
     def take(
         self, new: Observations, to: Destination, progress: Progress = quietly

@@ -64,7 +64,7 @@ class Program:
         table = np.zeros((STAGES, 5), np.int64)
         for number in self.stages.keys() & needed:
             stage = self.stages[number]
-            own = np.frombuffer(stage.table).ctypes.data  # which lives as long as this program does
+            own = np.frombuffer(stage.table).ctypes.data if stage.table else 0  # it lives as long as we do
             table[number] = address_of(stage), stage.normals, stage.uniforms, stage.scratch, own
         return table
 

@@ -1,7 +1,9 @@
 """The buffers in which one filter at a time is worked on, so that its particles stay in the fastest cache."""
 
+import ctypes
 import math
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +49,9 @@ def new_workspace(program: Program, stages: Integers, particles: int, rows: int 
     rows, notes = (rows, layout.notes) if rows else (layout.plain, 0)
     width = (particles // CHUNK + 2) * CHUNK  # whole chunks, and room for resampling to overshoot
     most = stages.max(axis=0).tolist()
+    size, buffers = _buffers(rows, notes, most[SCRATCH], most[NORMALS], most[UNIFORMS], width)
+    block = np.zeros(size + CACHE_LINE, np.uint8)  # one for all: a dozen would take as long as a small update
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(block.data)) % CACHE_LINE
     return Workspace(
         stages=stages,
         dimension=layout.dimension,
@@ -54,24 +59,32 @@ def new_workspace(program: Program, stages: Integers, particles: int, rows: int 
         twins=layout.twins,
         linear=np.array(layout.linear, np.int64),
         scalars=np.zeros(FIRST_COVARIATE_SLOT + outline.covariates + len(outline.parameter_names)),
-        parents=_aligned(np.float64, rows, width),
-        states=_aligned(np.float64, rows, width),
-        out=_aligned(np.float64, max(4, 1 + notes), width),
-        scratch=_aligned(np.float64, most[SCRATCH], width),
-        normals=_aligned(np.float32, max(1, most[NORMALS]), width),
-        uniforms=_aligned(np.float32, most[UNIFORMS], width),
-        words=_aligned(np.uint32, width),
-        log_weights=_aligned(np.float32, width),
-        weights=_aligned(np.float32, width),
-        shares=_aligned(np.int64, width),
-        ancestors=_aligned(np.uint32, width),
+        **{name: np.ndarray(shape, kind, block, start + offset) for name, shape, kind, offset in buffers},
     )
 
 
-def _aligned(kind: type, *shape: int) -> np.ndarray:
-    size = math.prod(shape) * np.dtype(kind).itemsize
-    block = np.zeros(size + CACHE_LINE, np.uint8)
-    return np.ndarray(shape, kind, block.data, offset=-block.ctypes.data % CACHE_LINE)
+@lru_cache(256)
+def _buffers(
+    rows: int, notes: int, scratch: int, normals: int, uniforms: int, width: int
+) -> tuple[int, list[tuple[str, tuple[int, ...], Any, int]]]:
+    """The bytes of them all, and each one's name, shape, type and offset. Each starts on a cache line."""
+    size, buffers = 0, []
+    for name, kind, *height in (
+        ("parents", "f8", rows),
+        ("states", "f8", rows),
+        ("out", "f8", max(4, 1 + notes)),
+        ("scratch", "f8", scratch),
+        ("normals", "f4", max(1, normals)),
+        ("uniforms", "f4", uniforms),
+        ("words", "u4"),
+        ("log_weights", "f4"),
+        ("weights", "f4"),
+        ("shares", "i8"),
+        ("ancestors", "u4"),
+    ):
+        buffers.append((name, (*height, width), np.dtype(kind), size))
+        size += math.prod(height) * width * np.dtype(kind).itemsize  # a chunk is whole lines
+    return size, buffers
 
 
 @inlined

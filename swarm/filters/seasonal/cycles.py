@@ -60,6 +60,8 @@ def slots_of(phases: Floats, count: int) -> Integers:
 
 def waves(phases: Floats, orders: Integers) -> Floats:
     """Steps × (a cosine and a sine of each order)."""
+    if not len(orders):
+        return np.empty((len(phases), 0))
     distinct, places = np.unique(phases, return_inverse=True)
     angles = 2 * np.pi * distinct[:, np.newaxis] * orders
     return np.dstack([np.cos(angles), np.sin(angles)]).reshape(len(distinct), 2 * len(orders))[places]
