@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint $(CONSTRAINTS)
 
-.PHONY: run test test-slow lint bench skill forecasting reproduce browser
+.DELETE_ON_ERROR:
+.PHONY: run test test-slow test-oldest lint bench skill forecasting reproduce browser
 
 run: $(VENV)/.installed
 	$(BIN)/swarm serve --demo
@@ -16,13 +18,17 @@ test: $(VENV)/.installed-dev
 test-slow: TESTS = -m slow
 test-slow: test
 
+# The lower bounds of pyproject.toml, in an environment of their own.
+test-oldest:
+	mkdir -p .venv-oldest
+	sed -nE '/^dependencies/,/^]/ s/^ *"([a-z-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > .venv-oldest/bounds.txt
+	$(MAKE) test VENV=.venv-oldest CONSTRAINTS=.venv-oldest/bounds.txt
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-
-.DELETE_ON_ERROR:
 
 # For the dashboard's tests, which skip without it. On Debian; elsewhere put any Chromium on PATH.
 browser: SUDO := $(if $(filter 0,$(shell id -u)),,sudo)

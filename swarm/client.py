@@ -103,10 +103,14 @@ class Client:
             for name, values in series.items()
             for row in _rows(values, None, (covariates or {}).get(name))
         ]
-        body = {"observations": rows, "create": create}
-        outcomes: dict[str, dict[str, Any]] = self._call(
-            "POST", "/v1/observations", json=body, **_sending(idempotency_key, revise)
-        )["streams"]
+        sending, outcomes = _sending(idempotency_key, revise), dict[str, dict[str, Any]]()
+        for attempt in range(self._retries + 1):
+            if attempt:
+                time.sleep(_pause(attempt))
+            body = {"observations": rows, "create": create}
+            outcomes |= self._call("POST", "/v1/observations", json=body, **sending)["streams"]
+            if not (rows := [row for row in rows if outcomes[row["stream"]].get("status") in _PASSING]):
+                break
         if refused := [f"{name}: {own['detail']}" for name, own in outcomes.items() if "status" in own]:
             warnings.warn(f"{len(refused):,} stream(s) took nothing. {refused[0]}", stacklevel=2)
         return outcomes
@@ -115,9 +119,8 @@ class Client:
         """Take back the rows from a time on, or from a row of the history on."""
         from swarm.series.times import Times
 
-        query = ({} if time is None else {"from": Times.parse([time]).texts()[0]}) | (
-            {} if row is None else {"from_row": row}
-        )
+        start = {"from": None if time is None else Times.parse([time]).texts()[0], "from_row": row}
+        query = {name: value for name, value in start.items() if value is not None}
         return _answer(self._send("DELETE", _path(name, "observations"), is_idempotent=False, params=query))
 
     def forecasts(

@@ -68,9 +68,7 @@ def bulk():
         rounds = [[costs(*load) for load in loads.values()] for _ in range(1 + ROUNDS)]
     old, single, many = means = np.mean(rounds[1:], axis=0)
     for what, (clock, api, actors) in zip(loads, means, strict=True):
-        print(
-            f"  {what}: {1000 / clock:.0f} a second; each takes the API {api:.2f} ms, the actors {actors:.2f} ms"
-        )
+        print(f"  {what}: {1000 / clock:.0f} a second; the API takes {api:.2f} ms, the actors {actors:.2f}")
     report("updates a second in bulk", old[0] / many[0], least=8)
     report("the API's time for each, the old over the new", old[1] / many[1], least=20)
     report("updates a second in single POSTs", old[0] / single[0], least=2)
@@ -80,14 +78,7 @@ def thousands():
     """10,000 daily streams of auto, with a weekly and a yearly season, against 1,000 and against none."""
     few, many, room = scaled(1000), scaled(10_000), {"SWARM_MAX_MEMORY_BYTES": str(20 * 10**9)}
     with tempfile.TemporaryDirectory() as folder:
-        original, small, large = (Path(folder) / name for name in ("original", "small", "large"))
-        with Server(original) as server, server.connect() as connection:
-            for kind in range(KINDS):
-                connection.update_many(_daily(f"s{kind}", kind, range(DAYS)), create={})
-                connection.settle(f"s{kind}")
-            seasons = connection.stream("GET", "s0/forecast")["seasons"]
-        _copy_streams(original, small, few)
-        _copy_streams(original, large, many)
+        small, large = (_store_of_daily_streams(Path(folder), count) for count in (few, many))
         starts = np.median([[_seconds_to_ready(data) for data in (None, large)] for _ in range(3)], axis=0)
         report(
             "start to ready, against none",
@@ -104,6 +95,7 @@ def thousands():
             ]
             each = (second.megabytes() - first.megabytes()) / (many - few)
             with second.connect() as connection:
+                seasons = connection.stream("GET", "s0/forecast")["seasons"]
                 if connection.metric("streams_loaded") < many:
                     raise SystemExit("Not all the streams stayed in memory.")
     less, more = 1000 * np.median(taken, axis=0)
@@ -118,8 +110,12 @@ def thousands():
 
 def learning():
     """One stream's updates while 1,000 others learn, against its updates while they are idle."""
-    values, days = iter(returns(100_000)), range(200)
-    with Server() as server, server.connect() as connection:
+    values, count = iter(returns(100_000)), scaled(1000)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(_store_of_daily_streams(Path(folder), count)) as server,
+        server.connect() as connection,
+    ):
 
         def paced(count):
             for _ in range(count):
@@ -131,14 +127,11 @@ def learning():
 
         connection.stream("PUT", "a", SV)
         connection.stream("POST", "a/observations", {"values": returns(70)})
-        names = [f"s{index}" for index in range(scaled(1000))]
-        for index, name in enumerate(names):
-            connection.update_many(_daily(name, index, days), create={})
-        while connection.metric("streams_learning"):
-            time.sleep(1)
+        _send_a_day(server, count, DAYS)  # which loads them
+        connection.stream("POST", "s0/refresh?wait=true")  # which starts the actors that learn
         idle, busy = updates(scaled(1000)), []
-        for name in names:
-            connection.stream("POST", f"{name}/refresh")
+        for index in range(count):
+            connection.stream("POST", f"s{index}/refresh")
         began, waiting = time.perf_counter(), connection.metric("streams_learning")
         while connection.metric("streams_learning"):
             busy += updates(50)
@@ -180,8 +173,14 @@ def _seconds_to_ready(data):
         return server.seconds_to_ready
 
 
-def _copy_streams(original, target, count):
-    """A store in which the original's streams come again and again, under further names."""
+def _store_of_daily_streams(folder, count):
+    """A few are sent to a server and learned. They then come again and again, under further names."""
+    original, target = folder / "original", folder / str(count)
+    if not original.exists():
+        with Server(original) as server, server.connect() as connection:
+            for kind in range(KINDS):
+                connection.update_many(_daily(f"s{kind}", kind, range(DAYS)), create={})
+                connection.settle(f"s{kind}")
     shutil.copytree(original, target)
     files = list((target / "snapshots").iterdir())
     with closing(sqlite3.connect(target / "swarm.db")) as store, store:
@@ -196,3 +195,4 @@ def _copy_streams(original, target, count):
             for path in files:
                 if path.name.startswith(f"{model}-"):
                     path.with_name(f"{number}-{path.name.partition('-')[2]}").hardlink_to(path)
+    return target

@@ -131,5 +131,5 @@ def soak():
     if faults:
         raise SystemExit("\n".join(faults))
     print(
-        "  Nothing was lost or doubled, and where θ is not learned the forecasts are the library's to the bit."
+        "  Nothing was lost or doubled. Where θ is not learned, the forecasts are the library's to the bit."
     )

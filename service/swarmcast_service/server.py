@@ -23,6 +23,7 @@ from swarmcast_service.streams.runtime import Runtime
 
 # An update gives up the GIL many times. Beside a busy thread it waits this long for it, each time.
 SWITCH_SECONDS = 0.0005
+YOUNG_COLLECTIONS = 100  # of garbage, between full ones, which search every stream
 
 
 def run(settings: Settings, limits: Limits) -> None:
@@ -65,6 +66,7 @@ class _Server(uvicorn.Server):
         settings, runtime = self._settings, self._registry.runtime
         await self._registry.open()
         gc.freeze()  # or each full collection would stall every request while it searched the libraries
+        gc.set_threshold(*gc.get_threshold()[:2], YOUNG_COLLECTIONS)
         for listener in sockets or ():  # the event loop would not tell us if this failed
             with _refusing(settings.host, listener.getsockname()[1]):
                 listener.listen(self.config.backlog)

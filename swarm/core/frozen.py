@@ -146,6 +146,8 @@ class FrozenSwarm:
         )
 
     def moved_to(self, engine: Engine) -> Self:
+        if engine is self.engine:
+            return self
         return replace(self, mixture=Mixture(members.moved_to(engine) for members in self.mixture))
 
     def on_workers(self) -> Self:

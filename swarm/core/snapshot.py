@@ -2,6 +2,7 @@
 
 import io
 import json
+import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -60,6 +61,7 @@ _DAMAGE = (
     RuntimeError,
     AttributeError,
 )
+_loading = threading.Lock()  # NumPy reads a header with `ast`, which two threads can break in Python 3.11
 
 
 def _from_format_1(old: Document) -> Document:
@@ -212,7 +214,8 @@ def read(data: bytes) -> Snapshot:
             raise ValueError(f"its format is {document['format']!r}")
         for member in (name for name in archive.namelist() if name.endswith(".npy")):
             section, _, name = member.removesuffix(".npy").rpartition(".")
-            array = np.load(io.BytesIO(archive.read(member)), allow_pickle=False)
+            with _loading:
+                array = np.load(io.BytesIO(archive.read(member)), allow_pickle=False)
             (document.setdefault(section, {}) if section else document)[name] = array
         document = migrated(document, MIGRATIONS, "swarm")
         return Snapshot(StoredSpec.decode(dict(document["spec"])), str(document["fingerprint"]), document)

@@ -17,6 +17,9 @@ class InlineEngine:
     def evolve(self, shards: Sequence[Shard], method: str, *arguments: Any) -> list[tuple[Shard, Any]]:
         return [(Shard(0, filters), result) for filters, result in self.ask(shards, method, *arguments)]
 
+    def __reduce__(self) -> str:
+        return "INLINE"
+
     def background(self) -> Self:
         return self
 

@@ -8,14 +8,28 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+from scipy import special
+
 from swarm.filters.particle.filters import WHOLE_STEPS, ParticleFactory, ParticleFilters
 from swarm.filters.particle.loop import KernelFilters, source_of
 from swarm.filters.particle.program import BEGIN, MOVE, PREDICT, WHOLE
 from swarm.filters.particle.workspace import Workspace, new_workspace, run_stage, set_step
-from swarm.filters.protocol import BEGINNING, MEAN_ERROR, Particles, Projection, Report, Start, Steps
+from swarm.filters.protocol import (
+    BEGINNING,
+    MEAN,
+    MEAN_ERROR,
+    VARIANCE,
+    Particles,
+    Projection,
+    Report,
+    Start,
+    Steps,
+)
 from swarm.numerics.arrays import Floats, Integers
 from swarm.numerics.jit import kernel
 from swarm.numerics.random import Address, Key
+from swarm.numerics.weighted import even_levels
 
 FEWEST_LANES, MOST_LANES = 32, 256  # filters side by side; a long state gets fewer
 MOST_CELLS = 2**16
@@ -44,7 +58,15 @@ class ExactFilters(ParticleFilters):
 
     def advance(self, steps: Steps, draws: int = 0) -> tuple[Self, Report]:
         filters, report = self._advance(steps, predicting=draws > 0)
-        return filters, report._replace(draws=super().advance(steps, draws)[1].draws) if draws else report
+        if not draws:
+            return filters, report
+        if self.program.layout.twins or not self.program.layout.linear:
+            return filters, report._replace(draws=super().advance(steps, draws)[1].draws)
+        # A Kalman filter's prediction is normal, so its own quantiles can stand for it.
+        means, variances = (report.predictions[..., column, np.newaxis] for column in (MEAN, VARIANCE))
+        normals = special.ndtri(even_levels(self.first, len(self), draws))
+        with np.errstate(invalid="ignore"):
+            return filters, report._replace(draws=means + np.sqrt(variances) * normals)
 
     def project(self, key: Key, ahead: Steps, allotted: Integers, with_states: bool) -> Projection:
         if self.program.layout.twins:  # stand-ins are only a rule, so the moments ahead are simulated

@@ -65,7 +65,7 @@ class Steps(NamedTuple):
         return cls.evenly(np.full(len(covariates), np.nan), covariates)
 
     def part(self, start: int, stop: int | None = None) -> "Steps":
-        return Steps(*[array[start:stop] for array in self])
+        return Steps._make([array[start:stop] for array in self])
 
 
 class Start(NamedTuple):

@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from swarm.numerics.arrays import Floats, Integers
 
+GOLDEN = (5**0.5 - 1) / 2
+
 
 def log_sum_exp(logs: Floats) -> Floats:
     """Over the last axis. SciPy's takes longer to check its arguments than a small swarm takes to update."""
@@ -43,3 +45,9 @@ def allot(weights: Floats, count: int, offset: float) -> Integers:
 
 def resample(weights: Floats, count: int, offset: float) -> Integers:
     return np.repeat(np.arange(len(weights)), allot(weights, count, offset))
+
+
+def even_levels(first: int, size: int, count: int) -> Floats:
+    """Filters × 1 × levels, evenly spaced, and shifted from each filter to the next to fill the gaps."""
+    shifts = ((first + np.arange(size)) * GOLDEN + 0.5) % 1
+    return (np.arange(count) + shifts[:, np.newaxis, np.newaxis]) / count

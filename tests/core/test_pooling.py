@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import special, stats
 
 from swarm import Model, Normal, Swarm, backtest, prior, sqrt
+from swarm.core.pooling import pooled_draws
 from tests.truth.kalman import kalman, linear_series
 from tests.truth.mixture import NormalMixture
 from tests.truth.monte_carlo import SIGMAS, assert_mean
@@ -67,7 +70,7 @@ def test_each_value_is_scored_with_the_weights_from_before_it(weighting):
 
 def test_past_quantiles_and_crps_are_those_of_the_mixture():
     spec = SPEC | {"priors": MOVING, "weighting": "likelihood", "particles": 8000, "start": 0}
-    frames = [backtest(VALUES, **spec, seed=seed).to_frame() for seed in range(32)]
+    frames = [backtest(VALUES, **spec, seed=seed).to_frame() for seed in range(200)]
     for t in (1, 5):
         law, found = mixture_after(VALUES[:t], MOVING), pd.DataFrame(frame.iloc[t] for frame in frames)
         assert_mean(found["quantiles.0.05"], law.quantile(0.05), precision=0.008)
@@ -193,3 +196,23 @@ def test_weights_that_are_not_normalised_are_the_papers_and_have_their_own_error
     swarms = (fed([], **spec, filters=16, seed=seed) for seed in range(150))
     estimates = [swarm.expectation(lambda x, theta: x, normalised=False) for swarm in swarms]
     assert_errors_are_of_the_right_size(*np.transpose([(found, found.mc_error) for found in estimates]), 5)
+
+
+@given(st.sampled_from([0.0, 1e12, -3e-40]), st.sampled_from([1e-45, 1.0, 1e90]), st.integers(0, 9))
+def test_pooled_draws_are_in_order_at_any_level_and_scale(level, scale, seed):
+    random = np.random.default_rng(seed)
+    draws, weights = level + scale * random.standard_t(2, (16, 64)).round(2), random.dirichlet(np.ones(16))
+    points, masses = pooled_draws(weights, draws)
+    assert points.tolist() == sorted(draws.ravel())
+    assert masses[points <= draws[3, 3]].sum() == pytest.approx((draws <= draws[3, 3]).mean(axis=1) @ weights)
+
+
+def test_a_kalman_filters_scores_are_those_of_its_normal_forecast():
+    values = np.random.default_rng(1).normal(size=30).cumsum()
+    fixed = {"sigma": 1.0, "tau": 0.5}
+    scores = backtest(values, "local-level", priors=fixed, start=10).to_frame()
+    z = (scores["value"] - scores["mean"]) / scores["sd"]
+    crps = scores["sd"] * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+    # 8,192 even levels are at most 2/8,192 apart, which at the 1% quantile is 0.009 standard deviations.
+    assert np.allclose((scores["quantiles.0.01"] - scores["mean"]) / scores["sd"], -2.3263, atol=0.009)
+    assert np.allclose(scores["crps"], crps, rtol=0.002)

@@ -47,7 +47,7 @@ except KeyboardInterrupt:
 
 @contextmanager
 def program_on_ray(home, *arguments, folder=None):
-    """Yields the process, its one Ray's session, and the folder that it has for temporary files."""
+    """Yields the process, its session, and the folder that it has for temporary files."""
     with short_folder() as temp:
         env = os.environ | {"HOME": str(home), "TMPDIR": temp, "RAY_ADDRESS": f"127.0.0.1:{free_port()}"}
         env.pop("RAY_CLIENT_MODE", None)  # left by importing Ray in this process
@@ -63,8 +63,7 @@ def program_on_ray(home, *arguments, folder=None):
         ) as program:
             try:
                 assert program.stdout.readline() == "unchanged\n"
-                (supervisor,) = psutil.Process(program.pid).children()
-                yield program, supervisor.pid, Path(temp)
+                yield program, program.pid, Path(temp)
             finally:
                 program.kill()
 
@@ -83,7 +82,9 @@ def test_it_is_silent_and_gone_by_the_time_that_the_program_has_ended(tmp_path, 
 
 def test_it_clears_itself_away_when_the_program_is_killed(tmp_path):
     with program_on_ray(tmp_path) as (program, session, temp):
-        assert len(session_members(session)) > 1
+        members = map(psutil.Process, session_members(session))
+        (raylet,) = (process for process in members if process.name() == "raylet")
+        raylet.kill()  # which leaves its workers without a parent
         assert [folder.stat().st_mode & 0o777 for folder in temp.iterdir()] == [0o700]
         program.kill()
         wait_until(lambda: not session_members(session))
@@ -93,7 +94,7 @@ def test_it_clears_itself_away_when_the_program_is_killed(tmp_path):
 def test_every_socket_is_on_loopback(engine):
     (supervisor,) = (child for child in psutil.Process().children() if str(SUPERVISOR) in child.cmdline())
     actors = engine.process_ids()
-    processes = {os.getpid(), *session_members(supervisor.pid)}
+    processes = {os.getpid(), *(child.pid for child in supervisor.children(recursive=True))}
     sockets = [socket for socket in psutil.net_connections() if socket.pid in processes]
     assert {socket.pid for socket in sockets} >= {os.getpid(), *actors}
     hosts = {

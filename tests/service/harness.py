@@ -69,6 +69,9 @@ class Server:
 
     def kill(self):
         """SIGKILL, for the server and all that it started."""
+        if "ray" in self.options:  # whose supervisor then clears it away, with its temporary folder
+            self.daemon.process.kill()
+            wait_until(lambda: not self.daemon.process_ids())
         self.daemon.kill()
 
     def __enter__(self):

@@ -45,7 +45,7 @@ def test_it_mirrors_a_swarm(client, name):
     client.create(name, **SMALL)
     events = client.events(name)
     assert next(events)["observations"] == 0
-    assert client.update(name, series) == {"accepted": 3, "duplicates": 0, "observations": 3}
+    assert client.update(name, series) == {"accepted": 3, "duplicates": 0, "observations": 3, "surprises": []}
     swarm = Swarm(**SMALL)
     swarm.update(series)
     assert next(events) == swarm.forecast().to_dict()
@@ -71,7 +71,12 @@ def test_it_refreshes_and_sends_covariates(client, name):
 def test_a_lost_answer_is_not_counted_twice(service, name):
     service.create(name)
     with unreliable_proxy(service, mishaps=[None, 502]) as url, Client(url) as client:
-        assert client.update(name, [0.1, 0.2]) == {"accepted": 0, "duplicates": 2, "observations": 2}
+        assert client.update(name, [0.1, 0.2]) == {
+            "accepted": 0,
+            "duplicates": 2,
+            "observations": 2,
+            "surprises": [],
+        }
 
 
 def test_errors_say_what_happened(client, name):

@@ -14,7 +14,7 @@ def dated(*pairs):
 
 
 def counts(response):
-    return tuple(answer(response).values())
+    return tuple(answer(response)[count] for count in ("accepted", "duplicates", "observations"))
 
 
 @pytest.fixture

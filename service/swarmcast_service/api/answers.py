@@ -51,7 +51,7 @@ class Stream(_Answer):
     revisions: int
     """How often rows have been replaced or withdrawn."""
     surprised: str | None = Field(examples=["2024-01-02T09:30:00Z"])
-    """When a receipt last had a surprise."""
+    """When one of its latest ten rows was last a surprise."""
 
 
 class Streams(_Answer):

@@ -4,6 +4,7 @@ import asyncio
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -28,9 +29,9 @@ from swarmcast_service.api.inputs import (
     schema_named,
 )
 from swarmcast_service.api.observations import KeyHeader, SendQuery
-from swarmcast_service.api.problems import documented, problem_of
+from swarmcast_service.api.problems import documented, problem_of, reported
 from swarmcast_service.api.uploads import FILE_TYPES, open_upload, placed, require_no_file_options
-from swarmcast_service.errors import FieldError, UnknownStreamError
+from swarmcast_service.errors import ConflictError, FieldError, UnknownStreamError
 from swarmcast_service.streams.ingest import ingest
 from swarmcast_service.streams.registry import Registry
 from swarmcast_service.streams.sizes import require_batch_length
@@ -62,6 +63,7 @@ class Part(NamedTuple):
     """One stream's share of a request."""
 
     batch: Observations
+    covariates: Sequence[str]
     rows: Sequence[int]  # within the request, from 1
     notices: Sequence[str] | None = None
 
@@ -122,13 +124,22 @@ async def _taken(
 ) -> dict[str, Any]:
     if isinstance(part, SwarmError):
         return problem_of(part)
+    is_new = False
     try:
         if spec and name not in registry:
-            await registry.create_from(name, spec)
+            _, is_new = await registry.create_from(name, spec)
         with (stream := registry[name]).admitted(as_a_request=False):
+            if stream.record.spec.fields["covariates"] != part.covariates:
+                raise ConflictError("The stream was created meanwhile, with other covariates.")
             receipt = await ingest(stream, part.batch, key, revise)
-    except SwarmError as error:
-        return problem_of(placed(error, part.rows) if isinstance(error, ObservationError) else error)
+    except Exception as error:  # a fault of one stream must not cost the others their receipts
+        problem = reported(
+            placed(error, part.rows) if isinstance(error, ObservationError) else error, stream=name
+        )
+        if is_new and problem["status"] in (413, 422):  # or its spec would stand in the way of a second try
+            with suppress(SwarmError):
+                await registry.delete(name, unless_used=True)
+        return problem
     return receipt.to_dict() | ({"notices": part.notices} if part.notices else {})
 
 
@@ -149,9 +160,8 @@ def _of_document(
     def read(name: str, covariates: Sequence[str]) -> Part:
         own = numbers[name]
         try:
-            return Part(
-                read_batch({"observations": [rows[number - 1] for number in own]}, covariates, limits), own
-            )
+            batch = read_batch({"observations": [rows[number - 1] for number in own]}, covariates, limits)
+            return Part(batch, covariates, own)
         except ObservationError as error:
             raise placed(error, own) from None
 
@@ -170,16 +180,13 @@ def _of_file(
         ) from None
     table: Table = open_upload(content, query, registry.runtime.limits)
     column = query.column or None
-    if not (
-        names := [query.series]
-        if query.series
-        else table.series_names(column, spec.covariates if spec else ())
-    ):
+    names = [query.series] if query.series else table.series_names(column, spec.covariates if spec else ())
+    if not names:
         raise FieldError("id_column", "no column seems to name the table's series, which are its streams.")
 
     def read(name: str, covariates: Sequence[str]) -> Part:
         reading = table.read(column, covariates, name)
-        return Part(reading.observations, reading.rows.tolist(), reading.notices)
+        return Part(reading.observations, covariates, reading.rows.tolist(), reading.notices)
 
     parts = {name: _part(registry, name, spec, read) for name in names}
     require_batch_length(

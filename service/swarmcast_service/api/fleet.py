@@ -7,15 +7,14 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import JSONResponse
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from pydantic import Field
 
-from swarm.errors import SwarmError
 from swarmcast_service.api import answers
 from swarmcast_service.api.forecasts import ForecastQuery, question_of
 from swarmcast_service.api.inputs import registry_of
-from swarmcast_service.api.problems import documented, problem_of
+from swarmcast_service.api.problems import documented, reported
 from swarmcast_service.errors import FieldError
 from swarmcast_service.streams.forecasts import forecast
 from swarmcast_service.streams.registry import Registry
@@ -70,7 +69,7 @@ async def list_forecasts(request: Request, query: Annotated[FleetQuery, Query()]
             {"stream": name} | (json.loads(own) if isinstance(own, bytes) else own) for name, own in found
         ]
         if query.format == "prometheus":
-            return Response(generate_latest(_Gauges(entries)), media_type=CONTENT_TYPE_LATEST)
+            return Response(generate_latest(_Gauges(entries)), media_type=CONTENT_TYPE_PLAIN_0_0_4)
         return JSONResponse({"forecasts": entries, "next": page[-1] if len(names) > len(page) else None})
 
     return await registry.runtime.reports.run(answer)
@@ -79,8 +78,8 @@ async def list_forecasts(request: Request, query: Annotated[FleetQuery, Query()]
 async def _entry(registry: Registry, name: str, question: Question) -> tuple[str, bytes | dict[str, Any]]:
     try:
         return name, await forecast(registry[name], question, waits=False)
-    except SwarmError as error:
-        return name, {"problem": problem_of(error)}
+    except Exception as error:  # a fault of one stream must not hide the others
+        return name, {"problem": reported(error, stream=name)}
 
 
 class _Gauges(NamedTuple):

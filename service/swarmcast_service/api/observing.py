@@ -5,7 +5,7 @@ import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from swarmcast_service.api.problems import problem
+from swarmcast_service.api.problems import OWN_ERROR, problem
 from swarmcast_service.logs import log
 from swarmcast_service.streams.metrics import Metrics
 
@@ -42,9 +42,7 @@ class Observer:
                 "request failed", logging.ERROR, error, method=scope["method"], path=scope["path"], status=500
             )
             if not answered:
-                await problem(500, "The service met an error of its own; its log has more.")(
-                    scope, receive, observed
-                )
+                await problem(500, OWN_ERROR)(scope, receive, observed)
 
     def _count(self, scope: Scope, status: int, seconds: float) -> None:
         method = scope["method"] if scope["method"] in _METHODS else "other"

@@ -17,6 +17,7 @@ from swarmcast_service.logs import log
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SECONDS = {429: "1", 503: "2"}
+OWN_ERROR = "The service met an error of its own; its log has more."
 LONGEST_DETAIL = 40_000  # a message may quote what was sent
 
 _STATUSES: dict[type[SwarmError], int] = {  # the first that fits
@@ -96,16 +97,23 @@ async def _answer(request: Request, error: Exception) -> Response:
         return problem(error.status_code, detail, error.headers)
     if isinstance(error, RequestValidationError):
         error = first_mistake(error.errors(), skip=1)
-    document = problem_of(error)
-    if document["status"] >= 500:
+    return _response(reported(error, path=request.scope["path"]))
+
+
+def reported(error: Exception, **place: str) -> dict[str, Any]:
+    """The error's problem, which is also logged if it is the service's own."""
+    is_bug = not isinstance(error, SwarmError)
+    document = _document(500, OWN_ERROR) if is_bug else problem_of(error)
+    if (status := document["status"]) >= 500:
         log(
             "request failed",
             logging.ERROR,
-            path=request.scope["path"],
-            status=document["status"],
+            error if is_bug else None,
+            **place,
+            status=status,
             detail=str(error),
         )
-    return _response(document)
+    return document
 
 
 def problem_of(error: Exception) -> dict[str, Any]:

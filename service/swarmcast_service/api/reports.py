@@ -84,7 +84,7 @@ async def get_diagnostics(
 async def _answer(stream: Stream, report: Callable[[StreamRecord, FrozenSwarm], dict[str, Any]]) -> Response:
     def answer(version: StreamVersion) -> Response:
         record = version.record
-        body = plain(report(record, stream.runtime.homes.ask(version.home, "whole")))
+        body = plain(report(record, stream.runtime.homes.ask(version.home, "without_filters")))
         return JSONResponse({"observations": record.steps, "generation": record.generation} | body)
 
     with stream.admitted():

@@ -20,9 +20,9 @@ def back_up(folder: Path, target: Path) -> tuple[int, int]:
         target.resolve().parent == folder.resolve() and target.name.startswith((DATABASE, "server."))
     ):
         raise InputError(f"{target} is a folder, or part of the store. Name a file for the backup.")
-    if target.exists() and not _is_store(target):
-        raise InputError(f"{target} exists, and is not an earlier backup. Choose another name.")
     try:
+        if target.exists() and not _is_store(target):
+            raise InputError(f"{target} exists, and is not an earlier backup. Choose another name.")
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
             draft = Path(scratch) / DATABASE
             draft.touch(0o600)

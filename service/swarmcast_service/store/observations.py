@@ -81,13 +81,7 @@ class ObservationLog:
     def between(self, stream: int, start: int, stop: int) -> Iterator[Observations]:
         """The rows after the first `start`, up to `stop`, in bounded batches with one kind of time each."""
         for first in range(start, stop, ROWS_AT_ONCE):
-            rows = self._database.rows(
-                f"SELECT {AS_SENT} FROM observations WHERE stream = ? AND row > ? AND row <= ? ORDER BY row",
-                stream,
-                first,
-                min(first + ROWS_AT_ONCE, stop),
-            )
-            yield from _as_sent(rows)
+            yield from self._range(stream, first, min(first + ROWS_AT_ONCE, stop))
 
     def at_times(self, stream: int, times: Times) -> Iterator[Observations]:
         """Those that have one of these times. For dates, also any of the hours around."""
@@ -109,8 +103,7 @@ class ObservationLog:
             record.id,
         )
         stop = first[0]["row"] - 1 if first else record.received
-        query = f"SELECT {AS_SENT} FROM observations WHERE stream = ? AND row > ? AND row <= ? ORDER BY row"
-        return next(_as_sent(self._database.rows(query, record.id, stop - count, stop)), None)
+        return next(self._range(record.id, stop - count, stop), None)
 
     def first_from(self, stream: int, time: Times) -> int | None:
         """The number of the first row at or after this one time."""
@@ -145,6 +138,10 @@ class ObservationLog:
         """By step, of those that have one."""
         rows = self._latest_steps(record, count, "step, tick, time_kind, utc_offset, zone")
         return {row["step"]: label for row in rows if (label := label_of(row))}
+
+    def _range(self, stream: int, start: int, stop: int) -> Iterator[Observations]:
+        query = f"SELECT {AS_SENT} FROM observations WHERE stream = ? AND row > ? AND row <= ? ORDER BY row"
+        return _as_sent(self._database.rows(query, stream, start, stop))
 
     def _latest_steps(self, record: StreamRecord, count: int, columns: str) -> list[sqlite3.Row]:
         query = f"SELECT {columns} FROM observations WHERE stream = ? AND row <= ? AND step IS NOT NULL "

@@ -57,7 +57,7 @@ class Snapshots:
         return Position(received, refreshes), content
 
     def save(self, record: StreamRecord, content: bytes) -> None:
-        """Older ones stay until this is whole and recorded. It is dropped if the log was revised meanwhile."""
+        """Older ones stay until this is recorded. It is dropped if the log was revised meanwhile."""
         stream, checksum = record.id, hashlib.sha256(content).hexdigest()
         with self._changing:
             try:

@@ -18,7 +18,7 @@ from swarmcast_service.store.snapshots import Snapshots
 
 # A new beginning under an edited model holds for the whole history.
 _HOLDS_AT = "(took_over_at <= ? OR (error IS NULL AND generation IS NULL))"
-_REFRESHES = f"SELECT number, learned_at, took_over_at, error, generation FROM refreshes WHERE stream = ? AND {_HOLDS_AT}"
+_REFRESHES = f"SELECT {', '.join(RefreshRecord._fields)} FROM refreshes WHERE stream = ? AND {_HOLDS_AT}"
 _ADD_REFRESH = "INSERT INTO refreshes VALUES (?, ?, ?, ?, ?, ?)"
 
 
@@ -71,7 +71,7 @@ class Store:
             _update(connection, record)
 
     def append(self, additions: Sequence[Addition]) -> list[bool]:
-        """For different streams, in one transaction. One whose key has been used is left out, and gives False."""
+        """Of different streams, in one transaction. One whose key is known is left out, and gives False."""
         with self._database.transaction() as connection:
             return [_add(connection, addition) for addition in additions]
 

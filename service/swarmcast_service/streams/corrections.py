@@ -49,9 +49,8 @@ def revised(
         )
     both = reduce(_joined, [sent, *(_like(part, sent.times) for part in stored)])
     assert both.times is not None
-    _, order = np.unique(
-        both.times.ticks, return_index=True
-    )  # of two with one time, the first is the one sent
+    # Of two rows with one time, this takes the first, which is the one that was sent.
+    _, order = np.unique(both.times.ticks, return_index=True)
     gone = np.setdiff1d(np.arange(len(sent), len(both)), order) - len(sent) + kept + 1
     try:
         version, surprises = _rewritten(runtime, record, kept, both[order], gone.tolist(), key)
@@ -114,11 +113,11 @@ def _rewritten(
         refresh_error=swarm.health.learning_error,
         learning=(record.learning or loses_generation) and swarm.schedule.tried_learning,
     )
-    again = fed(runtime, after, swarm, tail)
-    home, after = runtime.homes.settled(again.swarm), record_after(after, again.taken)
+    again = fed(runtime, after, runtime.homes.settled(swarm), tail)
+    after = record_after(after, again.taken)
     store.rewrite(kept, gone, Addition(after, again.taken.rows, key))
     again.save_checkpoints(runtime, after)
-    return StreamVersion(after, home), again.taken.surprises
+    return StreamVersion(after, again.home), again.taken.surprises
 
 
 def _like(rows: Observations, like: Times) -> Observations:

@@ -127,7 +127,8 @@ def _refusal(
     if known is None and latest is not None and times.ticks[position] < latest.ticks[0]:
         return ConflictingRowError(
             position,
-            f"the time {time} is before the stream's latest, {latest.labels()[0]}; times must increase{remedy}",
+            f"the time {time} is before the stream's latest, {latest.labels()[0]}; "
+            f"times must increase{remedy}",
         )
     if known is None:
         return ObservationError(position, f"the time {time} is before an earlier row's; times must increase")

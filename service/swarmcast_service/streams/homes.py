@@ -1,18 +1,19 @@
 """Where a stream's swarm lives.
 
-On Ray, one of ordinary size lives whole in an actor, which updates, scores and forecasts many in one call. Any
-other stays in this process, with its filters in shards. Long work borrows a swarm from its actor and shards
-it too, so that it holds up no neighbour. The numbers are the same in each case.
+On Ray, one of ordinary size lives whole in an actor, which updates, scores and forecasts many in one call.
+Any other stays in this process, with its filters in shards. Heavy work borrows a swarm from its actor and
+shards it too, so that it holds up no neighbour. The numbers are the same in each case.
 """
 
 from concurrent.futures import Executor
+from itertools import cycle
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from swarm.core.frozen import FrozenSwarm
 from swarm.engines.inline import INLINE
 from swarm.engines.protocol import Engine, Errand, Shard
-from swarm.engines.sharded import next_worker
+from swarm.learning.task import Progress
 from swarm.series.observations import Observations
 from swarmcast_service.streams.batching import Batcher
 from swarmcast_service.streams.resident import Destination, Resident, Summary, Taken
@@ -34,36 +35,36 @@ class Home(NamedTuple):
 class Homes:
     def __init__(self, engine: Engine, pool: Executor) -> None:
         self._engine, self._pool = engine, pool
+        self._turns = cycle(range(engine.workers))
         self._run_errands = getattr(engine, "run_errands", None)
         self._errands: WeakKeyDictionary[Any, Batcher[Errand]] = WeakKeyDictionary()
 
     def settled(self, swarm: FrozenSwarm) -> Home:
         engine, mixture = self._engine, swarm.mixture
-        is_one_each = 1 < mixture.size == engine.workers
-        if (
-            self._run_errands
-            and swarm.plan.can_travel
-            and mixture.work_per_step <= LARGEST_RESIDENT
-            and not is_one_each
-        ):
-            return Home(
-                *engine.evolve([Shard(next_worker(engine), Resident(swarm.moved_to(INLINE)))], "arrive")[0]
-            )
-        if swarm.engine is not engine:
-            swarm = swarm.moved_to(engine)
-        return Home(Shard(0, Resident(swarm.on_workers())), Summary.of(swarm))
+        is_for_sharding = mixture.work_per_step > LARGEST_RESIDENT or 1 < mixture.size == engine.workers
+        if is_for_sharding or not (self._run_errands and swarm.plan.can_travel):
+            return self.here(swarm.moved_to(engine).on_workers())
+        return Home(*engine.evolve([Shard(next(self._turns), Resident(swarm.moved_to(INLINE)))], "arrive")[0])
+
+    @staticmethod
+    def here(swarm: FrozenSwarm) -> Home:
+        return Home(Shard(0, Resident(swarm)), Summary.of(swarm))
 
     def ask(self, home: Home, method: str, *arguments: Any) -> Any:
         return (self._engine if home.is_remote else INLINE).ask([home.shard], method, *arguments)[0]
 
-    def take(self, home: Home, new: Observations, to: Destination) -> tuple[Home, Taken]:
-        ((shard, taken),) = (self._engine if home.is_remote else INLINE).evolve([home.shard], "take", new, to)
+    def take(self, home: Home, new: Observations, to: Destination, progress: Progress) -> tuple[Home, Taken]:
+        if home.is_remote:
+            progress("Filtering", 0.0)
+            ((shard, taken),) = self._engine.evolve([home.shard], "take", new, to)
+        else:
+            ((shard, taken),) = INLINE.evolve([home.shard], "take", new, to, progress)
         return Home(shard, taken.summary), taken
 
     def borrowed(self, home: Home) -> FrozenSwarm:
         """In this process, with its filters on the engine."""
         swarm: FrozenSwarm = self.ask(home, "whole")
-        return swarm.moved_to(self._engine) if home.is_remote else swarm
+        return swarm.moved_to(self._engine)
 
     async def send(self, errand: Errand) -> Any:
         """To a remote home, along with whatever else is going to its actor."""

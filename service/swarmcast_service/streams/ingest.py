@@ -9,7 +9,7 @@ from swarm.series.observations import Observations
 from swarmcast_service.store.records import Addition, IdempotencyKey
 from swarmcast_service.streams.corrections import Surprises, revised
 from swarmcast_service.streams.duplicates import digest_of, sorted_rows
-from swarmcast_service.streams.feeding import destination, fed, record_after
+from swarmcast_service.streams.feeding import destination, fed, is_light, record_after
 from swarmcast_service.streams.homes import Home
 from swarmcast_service.streams.runtime import Runtime
 from swarmcast_service.streams.sizes import require_batch_length
@@ -35,17 +35,19 @@ async def ingest(stream: Stream, batch: Observations, key: str = "", revise: boo
     require_batch_length(len(batch), runtime.limits)
     # SQLite drops the sign of a zero, and a replay has to see the very same numbers.
     batch = replace(batch, values=batch.values + 0.0)
-    is_short = len(batch) <= BULK
 
     async def take(version: StreamVersion) -> tuple[StreamVersion, Receipt]:
-        if (
+        needs_times = revise and batch.times is None
+        is_usual = (
             version.home.is_remote
-            and is_short
-            and not revise
-            and (done := await _at_home(runtime, version, batch, key))
-        ):
-            return done
-        pool = runtime.quick if is_short and not revise else runtime.bulk
+            and len(batch) <= BULK
+            and is_light(version.home, len(batch))
+            and not needs_times
+        )
+        if is_usual and (done := await _at_home(runtime, version, batch, key)):
+            after, receipt = done
+            return after, receipt._replace(revised=0 if revise else None)
+        pool = runtime.quick if len(batch) <= BULK and not revise else runtime.bulk
         return await pool.run(_with_the_log, runtime, version, batch, key, revise)
 
     receipt = await stream.change(take)
@@ -113,15 +115,9 @@ def _with_the_log(
 
 def _extended(
     runtime: Runtime, version: StreamVersion, new: Observations, key: IdempotencyKey | None
-) -> tuple[StreamVersion, list[dict[str, Any]]]:
-    record, home, long = version.record, version.home, None
-    if len(new) <= BULK:
-        home, taken = runtime.homes.take(home, new, destination(runtime, record))
-    else:
-        long = fed(runtime, record, runtime.homes.borrowed(home), new)
-        home, taken = runtime.homes.settled(long.swarm), long.taken
-    record = record_after(record, taken)
-    runtime.store.append([Addition(record, taken.rows, key)])
-    if long:
-        long.save_checkpoints(runtime, record)
-    return StreamVersion(record, home), taken.surprises
+) -> tuple[StreamVersion, Surprises]:
+    done = fed(runtime, version.record, version.home, new)
+    record = record_after(version.record, done.taken)
+    runtime.store.append([Addition(record, done.taken.rows, key)])
+    done.save_checkpoints(runtime, record)
+    return StreamVersion(record, done.home), done.taken.surprises

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import count
 
 from swarm.core.frozen import FrozenSwarm
-from swarm.engines.inline import InlineEngine
+from swarm.engines.inline import INLINE
 from swarm.engines.protocol import Engine, Shard
 from swarm.errors import EngineError, LearningError, SwarmError
 from swarm.learning.task import Progress, quietly
@@ -96,7 +96,7 @@ class Learner:
 
     def _owing(self, version: StreamVersion) -> StreamVersion:
         try:
-            self._runtime.homes.ask(version.home, "whole").require_something_to_learn()
+            self._runtime.homes.ask(version.home, "without_filters").require_something_to_learn()
         except LearningError as error:
             raise ConflictError(str(error)) from None
         record = replace(version.record, learning=True)
@@ -128,10 +128,8 @@ class Learner:
     async def _refresh(self, slot: int, forgives_engine: bool) -> None:
         stream, runtime = self._stream, self._runtime
         stream.require_live()
-        began, (old, swarm) = (
-            time.monotonic(),
-            await stream.read(lambda v: runtime.learning.run(self._fetched, v)),
-        )
+        began = time.monotonic()
+        old, swarm = await stream.read(lambda version: runtime.learning.run(self._fetched, version))
         if not old.learning:
             return
         try:
@@ -163,30 +161,24 @@ class Learner:
         stream.wake()
 
     def _fetched(self, version: StreamVersion) -> tuple[StreamRecord, FrozenSwarm]:
-        return version.record, self._runtime.homes.ask(version.home, "whole")
+        return version.record, self._runtime.homes.ask(version.home, "without_filters")
 
     def _learn(self, old: FrozenSwarm, slot: int) -> tuple[bytes, FrozenSwarm]:
         """The new generation as the log will hold it, and its filters, nearly up to date.
 
         A stream that learns alone has all the idle workers. Of several, each goes whole to one.
         """
-        stream, runtime = self._stream, self._runtime
-        engine, limit = (
-            runtime.engine,
-            (runtime.limits.refresh_seconds, runtime.limits.named("refresh_seconds")),
-        )
+        stream, engine, limits = self._stream, self._runtime.engine, self._runtime.limits
+        limit = limits.refresh_seconds, limits.named("refresh_seconds")
 
         def carry_on(*_: object) -> None:
             stream.require_live()
 
-        is_resident = isinstance(old.engine, InlineEngine)
-        if is_resident and (self._slots.wanted >= engine.workers or old.plan.adapts):
+        if old.engine is INLINE and (self._slots.wanted >= engine.workers or old.mixture.has_only_families):
             shard = Shard(slot % engine.workers, Resident(old))
             ((generation, swarm),) = engine.background().ask([shard], "relearned", *limit)
         else:
-            generation, swarm = Resident(old.moved_to(engine) if is_resident else old).relearned(
-                *limit, carry_on
-            )
+            generation, swarm = Resident(old).relearned(*limit, engine.background(), carry_on)
         for workers in [engine.background()] * (CATCH_UPS - 1) + [engine]:
             swarm = self._caught_up(swarm, workers, stream.record, carry_on)
         return generation, swarm
@@ -194,7 +186,7 @@ class Learner:
     def _caught_up(
         self, swarm: FrozenSwarm, engine: Engine, record: StreamRecord, progress: Progress
     ) -> FrozenSwarm:
-        if swarm.engine is not engine:
+        if swarm.series.received < record.received:
             swarm = swarm.moved_to(engine)
         return caught_up(self._runtime.store, record.id, swarm, record.received, progress)
 

@@ -102,5 +102,7 @@ class LoadedStreams:
 
 
 def _is_behind(saved: Position | None, version: StreamVersion, rows: int) -> bool:
-    saved = saved or Position(0, 0)
-    return version.record.refreshes > saved.refreshes or abs(version.record.received - saved.received) >= rows
+    saved, record = saved or Position(0, 0), version.record
+    # Families are rebuilt from a generation in the time that a snapshot takes to write.
+    is_relearned = record.refreshes > saved.refreshes and not version.home.summary.has_only_families
+    return is_relearned or abs(record.received - saved.received) >= rows

@@ -67,10 +67,10 @@ class Registry:
     async def create_from(self, name: str, spec: Spec) -> tuple[Stream, bool]:
         return await asyncio.shield(self._create(name, spec))
 
-    async def delete(self, name: str) -> None:
+    async def delete(self, name: str, unless_used: bool = False) -> None:
         stream = self[name]
         with stream.admitted():
-            await asyncio.shield(self._delete(stream))
+            await asyncio.shield(self._delete(stream, unless_used))
 
     async def refresh(self, stream: Stream, wait: bool) -> None:
         await self._learners[stream].request(wait)
@@ -114,11 +114,13 @@ class Registry:
         log("stream created", stream=name, model=version.record.spec.fields["model"])
         return stream, True
 
-    async def _delete(self, stream: Stream) -> None:
+    async def _delete(self, stream: Stream, unless_used: bool) -> None:
         store, name = self.runtime.store, stream.record.name
         async with stream.turn:
             if stream.deleted:
                 raise UnknownStreamError(name)
+            if unless_used and stream.record.received:
+                return
             await self.runtime.quick.run(store.delete, stream.record.id)
             stream.deleted = True
             stream.unload()

@@ -12,6 +12,9 @@ from swarm.core import snapshot
 from swarm.core.feeding import feed
 from swarm.core.forecasting import QUANTILES, make_forecast
 from swarm.core.frozen import FrozenSwarm
+from swarm.core.members import Mixture
+from swarm.engines.inline import INLINE
+from swarm.engines.protocol import Engine
 from swarm.errors import LearningError
 from swarm.learning.task import Progress, quietly
 from swarm.results.scores import Scores
@@ -35,6 +38,7 @@ class Summary(NamedTuple):
     tried_learning: bool
     footprint: int
     work_per_step: int
+    has_only_families: bool
 
     @classmethod
     def of(cls, swarm: FrozenSwarm) -> "Summary":
@@ -46,6 +50,7 @@ class Summary(NamedTuple):
             swarm.schedule.tried_learning,
             footprint(swarm),
             work,
+            swarm.mixture.has_only_families,
         )
 
 
@@ -80,6 +85,14 @@ class Resident(NamedTuple):
     def whole(self) -> FrozenSwarm:
         return self.swarm
 
+    def without_filters(self) -> FrozenSwarm:
+        """Enough to report on, or to learn from, and a fraction of the size."""
+        mixture = (replace(own, filters=replace(own.filters, shards=())) for own in self.swarm.mixture)
+        return replace(self.swarm, mixture=Mixture(mixture))
+
+    def require_acceptable(self, new: Observations, to: Destination) -> None:
+        _require_few_absent(self.swarm.series.check(new), to)
+
     def timeline(self) -> Timeline:
         return self.swarm.series.timeline
 
@@ -103,7 +116,7 @@ class Resident(NamedTuple):
         """The rows are on the stream's clock."""
         before = self.swarm.series
         checked = before.check(new)
-        require_few_absent(checked, to)
+        _require_few_absent(checked, to)
         swarm, scores = feed(self.swarm, checked, learn=False, scored=True, progress=progress)
         rows = table_rows(to.stream, to.generation, before.received, before.steps, new, scores)
         is_given = checked.is_given[checked.rows]
@@ -122,7 +135,7 @@ class Resident(NamedTuple):
         return json.dumps(answer, allow_nan=False, separators=(",", ":")).encode()
 
     def relearned(
-        self, seconds: float, limit: str, progress: Progress = quietly
+        self, seconds: float, limit: str, engine: Engine = INLINE, progress: Progress = quietly
     ) -> tuple[bytes, FrozenSwarm]:
         """The new generation as the log will hold it, and with its filters."""
         deadline = time.monotonic() + seconds
@@ -132,11 +145,11 @@ class Resident(NamedTuple):
             if time.monotonic() > deadline:
                 raise LearningError(f"It took more seconds than {limit}.")
 
-        swarm = self.swarm.refreshed(self.swarm.engine.background(), carry_on)
+        swarm = self.swarm.refreshed(engine, carry_on)
         return snapshot.dump(swarm, filters=False), swarm
 
 
-def require_few_absent(checked: CheckedBatch, to: Destination) -> None:
+def _require_few_absent(checked: CheckedBatch, to: Destination) -> None:
     # A single row is let through, or an unattended feed could never go on after an outage.
     if (absent := len(checked.sent) - (given := checked.is_given.sum())) > to.most_absent and given > 1:
         raise TooLargeError(f"The {absent:,} absent times are over {to.limit}. Send the rows in parts.")

@@ -52,7 +52,8 @@ export function streamApi(name) {
     parameters: () => call("GET", `${path}/parameters`),
     diagnostics: () => call("GET", `${path}/diagnostics`),
     states: (query) => call("GET", `${path}/states`, { query }),
-    add: (observation) => call("POST", `${path}/observations`, { json: observation }),
+    add: (observation, query) => call("POST", `${path}/observations`, { json: observation, query }),
+    withdraw: (query) => call("DELETE", `${path}/observations`, { query }),
     upload: (file, query) => call("POST", `${path}/observations`, { file, query }),
     forecast: (query, covariates) =>
       call(covariates ? "POST" : "GET", `${path}/forecast`, { query, json: covariates && { covariates } }),

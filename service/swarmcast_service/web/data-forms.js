@@ -18,16 +18,17 @@ export function setUpDataForms(currentName, onSent) {
     return [inWords(receipt), ...receipt.notices].join("\n");
   });
 
-  onSubmit(valueForm, "Adding…", async ({ value, time }) => {
+  onSubmit(valueForm, "Adding…", async ({ value, time }, button) => {
     const inputs = [...byId("covariate-fields").querySelectorAll("input")];
     const covariates = Object.fromEntries(
       inputs.map((input) => [input.dataset.covariate, input.valueAsNumber]),
     );
-    const receipt = await streamApi(currentName()).add({
-      value: Number(value),
-      time: time.trim() || null,
-      covariates,
-    });
+    const receipt = await streamApi(currentName())
+      .add({ value: Number(value), time: time.trim() || null, covariates }, { revise: button?.name === "revise" })
+      .catch((problem) => {
+        problem.message = problem.message.replace(/send it with revise=.*/, "press “Correct value”.");
+        throw problem;
+      });
     valueForm.reset();
     await onSent();
     return inWords(receipt);
@@ -36,7 +37,7 @@ export function setUpDataForms(currentName, onSent) {
 
 /** The reader names an option as `time_column (--time-column)`. Here it is a field, which has to be in view. */
 function pointingAtFields(problem) {
-  problem.message = problem.message.replace("with revise=true (", "with revise (").replace(/(\w+) \(--[a-z-]+\)/g, (_, name) => {
+  problem.message = problem.message.replace(/(\w+)(?:=true)? \(--[a-z-]+\)/g, (_, name) => {
     const label = uploadForm.elements.namedItem(name)?.closest("details label");
     if (!label) return name;
     label.closest("details").open = true;
@@ -64,7 +65,12 @@ export function fitDataForms({ stream, forecast }) {
   update(byId("covariate-fields"), stream.spec.covariates.map(field));
 }
 
-function inWords({ accepted, duplicates, revised }) {
-  const others = [revised && `Replaced ${counted(revised, "row")}.`, duplicates && `The stream had ${whole(duplicates)} already.`];
-  return [`Added ${counted(accepted, "row")}.`, ...others.filter(Boolean)].join(" ");
+function inWords({ accepted, duplicates, revised, surprises }) {
+  const sentences = [
+    (accepted || !revised) && `Added ${counted(accepted, "row")}.`,
+    revised && `Replaced ${counted(revised, "row")}.`,
+    duplicates && `The stream had ${whole(duplicates)} already.`,
+    surprises.length && `${counted(surprises.length, "value")} lay far outside the forecast.`,
+  ];
+  return sentences.filter(Boolean).join(" ");
 }

@@ -1,4 +1,4 @@
-// Relearning, downloading and deleting a stream.
+// Relearning, downloading and deleting a stream, and withdrawing its last rows.
 
 import { streamApi } from "./api.js";
 import { byId, html, update } from "./dom.js";
@@ -15,6 +15,8 @@ export function setUpActions(currentName, onChanged, onDeleted) {
     await onChanged();
   });
 
+  setUpWithdrawal(actions.elements.withdraw, currentName, onChanged);
+
   // The page moves on if its stream is deleted elsewhere, so the dialog keeps the name that it asked about.
   let doomed;
   actions.elements.remove.addEventListener("click", () => {
@@ -27,6 +29,26 @@ export function setUpActions(currentName, onChanged, onDeleted) {
     await streamApi(doomed).remove();
     dialog.close();
     await onDeleted();
+  });
+}
+
+function setUpWithdrawal(button, currentName, onChanged) {
+  const [dialog, form] = [byId("withdraw-dialog"), byId("withdraw-form")];
+  let api, field;
+  button.addEventListener("click", async () => {
+    api = streamApi(currentName());
+    update(byId("withdraw-title"), `Withdraw rows of ${currentName()}?`);
+    const [last] = await api.latest(1).catch(() => []);
+    field = last?.time ? "from" : "from_row";
+    update(byId("withdraw-label"), last?.time ? "From the time" : "From the row");
+    form.elements.start.defaultValue = last?.time ?? last?.row ?? "";
+    reset(form);
+    dialog.showModal();
+  });
+  onSubmit(form, "Withdrawing…", async ({ start }) => {
+    await api.withdraw({ [field]: start.trim() });
+    dialog.close();
+    await onChanged();
   });
 }
 

@@ -64,7 +64,7 @@ class RayEngine:
         return list(map(_raising, self._run([[Errand(shard, method, arguments, True)] for shard in shards])))
 
     def run_errands(self, errands: Sequence[Errand]) -> list[Any]:
-        """In one call, for shards that are on one actor. Each gives what `ask` or `evolve` would, or its error."""
+        """In one call to one actor. Each gives what `ask` or `evolve` would, or its error."""
         return self._run([errands])
 
     def process_ids(self) -> list[int]:

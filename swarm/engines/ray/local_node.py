@@ -48,14 +48,15 @@ class LocalNode:
         if os.name != "posix":
             raise EngineError("Swarmcast cannot start a Ray node on this system. Use the engine 'threads'.")
         with tempfile.TemporaryFile("w+", errors="replace") as log:
-            # In its own session Ctrl-C does not reach it, so the driver can finish its work first.
+            # In its own group Ctrl-C does not reach it, so the driver can finish its work first. In its own
+            # session, Linux would give it an equal share of the cores, however low its priority.
             self._supervisor = subprocess.Popen(
                 [sys.executable, "-P", SUPERVISOR],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
                 env=environment,
-                start_new_session=True,
+                process_group=0,
             )
             if not (reply := self._request(_PARAMETERS | parameters)):
                 self.stop()

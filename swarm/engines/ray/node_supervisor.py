@@ -4,16 +4,16 @@ Ray's daemons die with the thread that starts them, and take their settings from
 In a process of their own they ask nothing of the user's, and are cleared away even if it is killed.
 
 Reads a line of JSON (Ray's parameters), answers with another, and stops when its input is closed.
-It has to be the leader of a session. It imports nothing of ours, so that it starts quickly.
+It imports nothing of ours, so that it starts quickly.
 """
 
+import ctypes
 import json
 import os
 import select
 import signal
 import sys
 import tempfile
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -21,10 +21,13 @@ from typing import Any
 import psutil
 
 LONGEST_TEMP_ROOT = 20  # Ray puts sockets deep in its folder, and their paths end at 107 bytes
+PR_SET_CHILD_SUBREAPER = 36
 
 
 def main() -> None:
     driver = os.getppid()
+    if sys.platform == "linux":  # so that the workers of a raylet that has died are still ours to find
+        ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # Ray's own output must not pass for a reply
@@ -38,10 +41,11 @@ def main() -> None:
                 pass
         finally:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            while descendants := list(_descendants()):
+            while descendants := psutil.Process().children(recursive=True):
                 for process in descendants:
                     with suppress(psutil.NoSuchProcess):
                         process.kill()
+                psutil.wait_procs(descendants, timeout=0.1)
 
 
 def _start_node(parameters: dict[str, Any], folder: Path) -> dict[str, str]:
@@ -65,14 +69,6 @@ def _start_node(parameters: dict[str, Any], folder: Path) -> dict[str, str]:
     parameters |= {"temp_dir": rays_folder, "no_monitor": True, "include_log_monitor": False}
     node = BareNode(RayParams(**parameters), head=is_head, shutdown_at_exit=False)
     return {"address": node.gcs_address, "folder": rays_folder}
-
-
-def _descendants() -> Iterator[psutil.Process]:
-    """By session, which unlike parentage still holds for the workers of a raylet that has died."""
-    for process in psutil.process_iter():
-        with suppress(OSError, psutil.Error):
-            if os.getsid(process.pid) == os.getpid() != process.pid and process.status() != "zombie":
-                yield process
 
 
 if __name__ == "__main__":

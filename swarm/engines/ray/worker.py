@@ -35,11 +35,14 @@ class Reply(NamedTuple):
 class Worker:
     def __init__(self) -> None:
         self._kept: dict[int, Filters] = {}
-        self._settled = False
 
     def call(self, requests: list[bytes], released: list[int]) -> list[bytes]:
         self._release(released)
-        return list(map(self._reply, requests))
+        replies = list(map(self._reply, requests))
+        # What is kept has no cycles. A full collection that searched it all would stall a call for seconds.
+        gc.collect()
+        gc.freeze()
+        return replies
 
     def _reply(self, request: bytes) -> bytes:
         try:
@@ -68,10 +71,7 @@ class Worker:
         result = getattr(filters, request.method)(*pickle.loads(request.arguments))
         if request.keep_as is not None:
             self._kept[request.keep_as], result = result
-        if not self._settled:
-            # Ray calls for a full collection now and then. Searching Numba's objects would stall a call.
-            gc.freeze()
-            self._settled = True
+
         return result
 
     def _release(self, numbers: list[int]) -> None:

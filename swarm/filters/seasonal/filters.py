@@ -28,10 +28,10 @@ from swarm.filters.seasonal.setting import Setting
 from swarm.models.state import StateShape
 from swarm.numerics.arrays import Floats, Integers
 from swarm.numerics.random import Key
+from swarm.numerics.weighted import even_levels
 
 COMPONENTS = StateShape(("trend", "season", "remainder"), (None,) * 3, True)
 SMOOTHING_LAG = 2**15
-GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -147,12 +147,10 @@ class SeasonalFilters(Filters):
         return self.theta, self.states, self.latest
 
     def _predicted(self, records: Floats, values: Floats, count: int) -> tuple[Floats, Floats]:
-        """The draws lie at evenly spaced levels, which are shifted from one filter to the next."""
         setting = self.setting
         location, spread, chance = (records[kind].T for kind in (at.LOCATION, at.SPREAD, at.CHANCE))
         tail, skew = self.theta[:, at.TAIL, np.newaxis], self.theta[:, at.SKEW, np.newaxis]
-        shifts = ((self.first + np.arange(len(self))) * GOLDEN + 0.5) % 1
-        levels = (np.arange(count) + shifts[:, np.newaxis, np.newaxis]) / count
+        levels = even_levels(self.first, len(self), count)
         if setting.has_hurdle:
             levels = (1 - (1 - levels) / chance[..., np.newaxis]).clip(min=0)
         drawn = errors.quantiles(tail[..., np.newaxis], skew[..., np.newaxis], special.ndtri(levels))

@@ -57,8 +57,7 @@ def push(
         if receipt.get("revised"):
             say(f"It replaced {counted(receipt['revised'], 'row')}.")
         for row in receipt.get("surprises", [])[-MOST_SURPRISES:]:
-            say(
-                f"Row {row['row']:,}{' at ' + row['time'] if row['time'] else ''} ({row['value']:g}) was a surprise."
-            )
+            when = f" at {row['time']}" if row["time"] else ""
+            say(f"The stream's row {row['row']:,}{when} ({row['value']:g}) lay far outside its forecast.")
         say(f"It now has {counted(receipt['observations'], 'observation')}.")
     fail_if_any(sum("error" in entry for entry in entries), len(entries))
