@@ -32,13 +32,14 @@ def feed(
     *,
     learn: bool,
     scored: bool = False,
+    draws_in_all: int | None = None,
     progress: Progress = quietly,
 ) -> tuple[FrozenSwarm, Scores]:
     """The swarm after the batch and, if `scored`, the scores; or an error that names the row.
 
     With `learn`, the posterior is refreshed whenever it falls due. Without it, that is left to the caller.
     """
-    draws, whole, scores = draws_per_filter(swarm.mixture) if scored else 0, len(batch), []
+    draws, whole, scores = draws_per_filter(swarm.mixture, draws_in_all) if scored else 0, len(batch), []
     swarm = _noticing_new_rows(swarm, batch)
     if learn and not scored and (swarm.plan.adapts or len(batch) > _most_steps(swarm.mixture, draws)):
         swarm, batch = _skip_ahead(swarm, batch, lambda activity, part: progress(activity, part / 2))

@@ -39,7 +39,7 @@ class Members:
     noted: Strain = field(default_factory=Strain)
     # What each filter has said of itself since. It is pooled only when somebody asks.
     strains: Floats | None = None
-    effective_particles: Floats | None = None
+    effective: Floats | None = None  # particles
 
     def __len__(self) -> int:
         return len(self.generation.theta)
@@ -67,9 +67,7 @@ class Members:
 
     def strained_by(self, report: Report) -> Self:
         noted = self.noted._replace(invalid=self.noted.invalid + int(report.invalid.sum()))
-        return replace(
-            self, noted=noted, strains=report.strain, effective_particles=report.effective_particles
-        )
+        return replace(self, noted=noted, strains=report.strain, effective=report.effective_particles)
 
     def under(self, strains: Floats) -> Self:
         return replace(self, strains=strains)
@@ -81,10 +79,8 @@ class Members:
             return noted
         if self.plan.is_exact:
             return noted._replace(evidence_error=0.0)
-        if self.effective_particles is not None:
-            noted = noted._replace(
-                effective_particles=float(weighted_sum(self.weights, self.effective_particles))
-            )
+        if self.effective is not None:
+            noted = noted._replace(effective_particles=float(weighted_sum(self.weights, self.effective)))
         # Once filters starve, the likelihood gives all the weight to the luckiest, which hides it.
         weights = self.weights if generation.source == "prior" else normalise(generation.log_weights)
         usual = weighted_sum(weights, strains.T).tolist()

@@ -18,10 +18,10 @@ from swarm.series.window import CheckedBatch
 FEWEST_DRAWS, MOST_DRAWS, PARTICLES_FOR_A_DRAW = 2048, 8192, 8
 
 
-def draws_per_filter(mixture: Mixture) -> int:
+def draws_per_filter(mixture: Mixture, in_all: int | None = None) -> int:
     """A family's draws lie at evenly spaced levels, so the fewest are enough."""
     particles = sum(len(own) * own.plan.spec.particles for own in mixture if not own.plan.setting)
-    draws = min(max(particles // PARTICLES_FOR_A_DRAW, FEWEST_DRAWS), MOST_DRAWS)
+    draws = in_all or min(max(particles // PARTICLES_FOR_A_DRAW, FEWEST_DRAWS), MOST_DRAWS)
     return max(1, round(draws / mixture.size / DRAWS_IN_A_GROUP)) * DRAWS_IN_A_GROUP
 
 

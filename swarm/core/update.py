@@ -46,7 +46,7 @@ def update_members(members: Members, steps: Steps, time: int, draws: int) -> tup
     is_news = time + np.arange(len(increments))[:, np.newaxis] >= members.generation.has_seen
     counted = np.where(is_news | (increments == -np.inf), increments, 0.0)
     # Summed in order, so that batching changes no bit.
-    terms = np.concatenate([[members.log_evidence_terms], counted]).cumsum(axis=0)
+    terms = np.array([members.log_evidence_terms, *counted]).cumsum(axis=0)
     after = replace(members, filters=filters, log_evidence_terms=terms[-1].copy())
     return after.strained_by(report), members.log_weights_given(terms), report
 

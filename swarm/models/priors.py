@@ -115,7 +115,8 @@ FAMILIES = {
         "df > 0 and scale > 0",
         lambda df, location, scale: (df > 0) & (scale > 0),
         lambda z, df, location, scale: (
-            location + scale * np.copysign(special.stdtrit(df, special.ndtr(-np.abs(z))), z)
+            location
+            + scale * np.copysign(np.where(np.isinf(z), z, special.stdtrit(df, special.ndtr(-np.abs(z)))), z)
         ),
         lambda x, df, centre, scale: _from_tails(
             *(special.stdtr(df, side * (x - centre) / scale) for side in (1, -1))

@@ -22,7 +22,7 @@ def filled(times, cuts=(), series=EMPTY):
     for start, stop in zip([0, *cuts], [*cuts, len(times)], strict=True):
         series = series.extended(series.check(data[start:stop]))
     assert series.received == len(times)
-    return pd.to_datetime(series.window.ticks, unit="us")
+    return pd.DatetimeIndex(series.window.ticks.astype("datetime64[us]"))
 
 
 @given(st.sampled_from(["s", "5min", "h", "D", "B", "W", "MS", "ME", "QS", "YS"]), st.integers(0, 1000))
@@ -30,8 +30,8 @@ def test_dropped_rows_are_put_back_however_they_are_batched(spacing, seed):
     rng = np.random.default_rng(seed)
     times = pd.date_range("1700-01-01", periods=500, freq=spacing, unit="us")
     kept = times[(rng.random(500) < 0.9) | (np.arange(500) < 60) | (np.arange(500) == 499)]
-    assert filled(kept).equals(times)
-    assert filled(kept, sorted(rng.integers(0, len(kept), 6))).equals(times)
+    assert list(filled(kept)) == list(times)
+    assert list(filled(kept, sorted(rng.integers(0, len(kept), 6)))) == list(times)
 
 
 @given(st.lists(st.sampled_from([1, 1, 1, 2, 3, 7, 24, 30]), min_size=2, max_size=80), st.integers(0, 80))
@@ -39,7 +39,7 @@ def test_any_times_give_the_same_steps_in_one_batch_or_two(hours, cut):
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.cumsum(hours), "h")
     whole = filled(times)
     assert whole.is_monotonic_increasing and whole.is_unique and times.isin(whole).all()
-    assert filled(times, [min(cut, len(hours))]).equals(whole)
+    assert list(filled(times, [min(cut, len(hours))])) == list(whole)
 
 
 def test_sparse_days_jittered_readings_and_opening_hours():
@@ -52,7 +52,7 @@ def test_sparse_days_jittered_readings_and_opening_hours():
     assert len(filled(jittered.delete(range(100, 130)))) == 300
     bars = pd.date_range("2024-01-01", "2024-03-01", freq="h", unit="us")
     bars = bars[(bars.day_of_week < 5) & (bars.hour >= 9) & (bars.hour < 17)]
-    assert filled(bars)[-200:].equals(bars[-200:])
+    assert list(filled(bars)[-200:]) == list(bars[-200:])
     events = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.exponential(1e9, 300).cumsum().round(), "us")
     assert len(filled(events)) < 310
 
@@ -96,7 +96,7 @@ def test_the_zeros_of_rare_sales_are_all_put_back_after_the_first_few(rate, spac
     for seed in range(4):
         sold = times[np.random.default_rng(seed).random(730) < rate]
         found = filled(sold, series=ZEROS)
-        assert found[found >= sold[7]].equals(times[(times >= sold[7]) & (times <= sold[-1])])
+        assert list(found[found >= sold[7]]) == list(times[(times >= sold[7]) & (times <= sold[-1])])
 
 
 def test_zeros_that_cannot_be_put_in_are_warned_of():
@@ -113,7 +113,7 @@ def test_closed_hours_are_never_gaps_and_forecasts_skip_them(spacing, saturdays)
     times = times[(times.hour >= 9) & (times.hour < closing)]
     past, future = times[times < "2020-02-01"], times[times >= "2020-02-01"]
     rows = past.delete([-5, -4])
-    assert filled(rows, series=ZEROS).equals(past)
+    assert list(filled(rows, series=ZEROS)) == list(past)
     series = EMPTY.extended(EMPTY.check(Observations.of(np.ones(len(rows)), rows)))
     assert series.future_times(len(future)).ticks.tolist() == future.asi8.tolist()
 
@@ -130,7 +130,7 @@ def test_the_limit_on_absent_times_does_not_depend_on_the_batches(monkeypatch):
     monkeypatch.setattr(gaps, "FILLED_FOR_A_ROW", 1)
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.cumsum(np.tile([1, 1, 1, 9], 30)), "D")
     assert 220 < len(whole := filled(times)) <= 240
-    assert filled(times, range(1, 120)).equals(whole)
+    assert list(filled(times, range(1, 120))) == list(whole)
     with pytest.raises(InputError, match="so many zeros cannot be put in"):
         filled(times, series=ZEROS)
 
@@ -142,9 +142,9 @@ def following(times, count):
 
 def test_neither_an_outage_nor_a_weekend_yet_to_come_gives_a_series_opening_hours():
     minutes = pd.date_range("2024-01-01", "2024-01-29 17:00", freq="min", unit="us")
-    assert following(minutes[:4320].append(minutes[-600:-120]), 120).equals(minutes[-120:])
+    assert list(following(minutes[:4320].append(minutes[-600:-120]), 120)) == list(minutes[-120:])
     hours = pd.date_range("2024-01-04", periods=72, freq="h", unit="us")  # from a Thursday
-    assert following(hours[:48].delete(30), 24).equals(hours[48:])
+    assert list(following(hours[:48].delete(30), 24)) == list(hours[48:])
 
 
 @pytest.mark.parametrize(
@@ -157,8 +157,8 @@ def test_neither_an_outage_nor_a_weekend_yet_to_come_gives_a_series_opening_hour
 def test_each_day_may_have_its_own_hours_and_a_night_may_be_short(is_open):
     times = pd.date_range("2024-01-01", periods=24 * 70, freq="h", unit="us")
     times = times[is_open(times)]
-    assert filled(times, series=ZEROS)[-150:].equals(times[-150:])
-    assert following(times[:-60], 60).equals(times[-60:])
+    assert list(filled(times, series=ZEROS)[-150:]) == list(times[-150:])
+    assert list(following(times[:-60], 60)) == list(times[-60:])
 
 
 def test_the_nights_between_jittered_readings_get_no_zeros():

@@ -24,12 +24,15 @@ def stored(**fields):
 def test_the_codec_names_every_field_of_a_swarm():
     frozen = Swarm("sv", filters=1)._frozen
     (members,), sections = frozen.mixture, snapshot.FIELDS | snapshot.FIELDS_OF_A_MODEL
-    owners = vars(frozen.series) | vars(frozen) | vars(members) | {"members": members}
+    owners = (
+        vars(frozen.series) | vars(frozen) | vars(members) | {"members": members, "strain": members.strain}
+    )
     elsewhere = {"plan", "rules", "filters", "state_samples", "gaps", *sections}
+    in_the_strain = {"noted", "strains", "effective"}
     for section, names in (sections | stored_setting.FIELDS).items():
         owner = owners.get(section, section)
         fields = getattr(owner, "_fields", None) or [field.name for field in dataclasses.fields(owner)]
-        assert set(fields) - elsewhere == set(names.split())
+        assert set(fields) - elsewhere - (in_the_strain if owner is members else set()) == set(names.split())
 
 
 def test_the_migrations_give_an_old_spec_every_field():

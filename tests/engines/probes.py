@@ -18,6 +18,7 @@ class Probe:
         return Probe(b"x" * size, kept=True), None
 
     def count_kept(self):
+        gc.unfreeze()  # or they would not be listed
         return sum(type(thing) is Probe and thing.kept for thing in gc.get_objects())
 
     def process_id(self):

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from swarm import InputError, backtest, simulate
-from swarm.core.scoring import DRAWS
+from swarm.core.scoring import MOST_DRAWS
 from swarm.evaluation.calibration import coverage, ljung_box
 from tests.truth.kalman import kalman, linear_series
 from tests.truth.monte_carlo import SIGMAS, assert_mean
@@ -17,7 +17,7 @@ def test_scores_match_the_kalman_filter(method):
     values = linear_series(200, **THETA)
     values[50] = np.nan
     result = backtest(
-        values, "linear-gaussian", priors=THETA, start=10, filters=16, particles=2000, method=method
+        values, "linear-gaussian", priors=THETA, start=10, filters=16, particles=4096, method=method
     )
     frame, filtered = result.to_frame(), kalman(values, **THETA)
     mean, sd = filtered.means[10:-1], filtered.sds[10:-1]
@@ -34,7 +34,7 @@ def test_scores_match_the_kalman_filter(method):
     assert result.log_score == pytest.approx(frame["log_score"].mean())
     for column, truth in exact.items():
         assert frame[column].isna().tolist() == np.isnan(truth).tolist()
-        assert_mean((frame[column] - truth).dropna(), 0, precision=3 / np.sqrt(DRAWS * result.scored))
+        assert_mean((frame[column] - truth).dropna(), 0, precision=3 / np.sqrt(MOST_DRAWS * result.scored))
 
 
 def test_changing_later_values_changes_no_earlier_forecast_or_score():

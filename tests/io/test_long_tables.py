@@ -137,7 +137,7 @@ def test_parquet_keeps_numbers_times_and_the_index():
         frame.iloc[::-1].sample(frac=1, random_state=0),
     ):
         found = read_series(stored.to_parquet(), series="a")
-        assert found.index.equals(DAYS[:12])
+        assert list(found.index) == list(DAYS[:12])
         np.testing.assert_array_equal(found, frame["y"][::2])
     zoned = pd.DataFrame(
         {"y": NOISE}, pd.date_range("2024-03-10", periods=24, freq="h", tz="America/New_York")

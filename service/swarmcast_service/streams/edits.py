@@ -28,6 +28,7 @@ from swarmcast_service.streams.replay import stored_swarms
 from swarmcast_service.streams.runtime import Runtime
 
 OPENING_ROWS = 50
+DRAWS_THEN = 16_384  # as the first release scored with; beside noisier reruns its scores would stand out
 
 
 def is_of_built_in_models(record: StreamRecord) -> bool:
@@ -85,7 +86,9 @@ def _scores_repeat(plan: Plan, engine: Engine, rows: Sequence[Observations], sto
             [],
         )
         for part in rows:
-            swarm, scores = feed(swarm, swarm.series.check(part), learn=False, scored=True)
+            swarm, scores = feed(
+                swarm, swarm.series.check(part), learn=False, scored=True, draws_in_all=DRAWS_THEN
+            )
             parts.append(scores)
         scores = Scores.joined(parts)
         return np.array([scores.pit, scores.log_score, scores.crps])
