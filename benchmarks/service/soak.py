@@ -109,7 +109,7 @@ def soak():
                         ended.result()
                     time.sleep(0.05)
                 time.sleep(draw.uniform(0, 1))
-                if kill % SERVER_EVERY:
+                if kill % SERVER_EVERY != 1:
                     with suppress(psutil.NoSuchProcess):
                         draw.choice(server.actors() or actors).kill()
                 else:

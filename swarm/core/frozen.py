@@ -11,7 +11,7 @@ import numpy as np
 
 from swarm.core import renewal
 from swarm.core.health import Health
-from swarm.core.members import Mixture
+from swarm.core.members import Members, Mixture
 from swarm.core.schedule import Schedule
 from swarm.engines.protocol import Engine
 from swarm.errors import LearningError
@@ -118,6 +118,16 @@ class FrozenSwarm:
             plan, series.steps, series.changes, float(effective_size(mixture.log_weights)), True
         )
         return replace(self, mixture=mixture, schedule=schedule, health=health)
+
+    def with_theta_of(self, later: "FrozenSwarm", ahead: int) -> Self:
+        """For a snapshot without filters. `later` went on from here, where `ahead` other steps now come."""
+        series, mixture = self.series, []
+        for own in later.mixture:
+            seen = min(own.generation.has_seen, series.steps + ahead)
+            generation = replace(own.generation, has_seen=seen, warnings=(renewal.CORRECTED,))
+            mixture.append(Members(own.plan, own.share, generation, own.filters, generation.log_weights))
+        schedule = Schedule(self.plan, series.steps, series.changes, later.schedule.effective, True)
+        return replace(self, mixture=Mixture(mixture), schedule=schedule)
 
     def require_something_to_learn(self) -> None:
         if not self.plan.learns:

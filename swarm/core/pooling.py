@@ -103,7 +103,9 @@ def pooled_draws(weights: Floats, draws: Floats) -> tuple[Floats, Floats]:
 def _order_of(points: Floats) -> Integers:
     """`argsort`, but much faster: each point's index rides through a plain sort in its last bits."""
     spare = (1 << len(points).bit_length()) - 1
-    gaps = points - points[:1] + 1e-300  # a high level would use up the other bits, and zero become subnormal
+    few = np.sort(points[:: len(points) // 9 + 1])
+    usual = few[len(few) // 2 :][:1]
+    gaps = points - usual + 1e-300  # a high level would use up the other bits, and zero become subnormal
     marked = gaps.view(np.int64) & ~spare | np.arange(len(points))
     return np.sort(marked.view(float)).view(np.int64) & spare
 

@@ -19,6 +19,8 @@ from swarm.numerics.arrays import Floats
 from swarm.series.window import RecentSeries
 from swarm.spec.plan import Chosen, Plan
 
+CORRECTED = "θ was learned from rows that have since been corrected, and has yet to be learned again."
+
 
 def drawn(plan: Plan, series: RecentSeries, engine: Engine) -> Mixture:
     return Mixture(
@@ -103,7 +105,7 @@ def _learned(task: LearningTask, share: float, old: Members | None, has_doubled:
     if not task.plan.learns:
         return update.start(task, share)
     outdated = None
-    if old and old.generation.source == "posterior":
+    if old and old.generation.source == "posterior" and CORRECTED not in old.generation.warnings:
         outdated = replace(old.generation, log_weights=old.log_evidence_terms)
     generation, filters = learn(task, task.plan.spec.filters, outdated)
     if task.plan.may_have_modes and not generation.warnings:

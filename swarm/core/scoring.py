@@ -16,12 +16,15 @@ from swarm.series.window import CheckedBatch
 # Quantiles and the CRPS come from draws, whose number follows the swarm's size, as its own error does.
 # The standard error of a 1% quantile is 3.5% with the fewest, and half of that with the most.
 FEWEST_DRAWS, MOST_DRAWS, PARTICLES_FOR_A_DRAW = 2048, 8192, 8
+UNEVEN = 4  # times as many where weights follow the likelihood, since a light filter's draws count for little
 
 
 def draws_per_filter(mixture: Mixture, in_all: int | None = None) -> int:
     """A family's draws lie at evenly spaced levels, so the fewest are enough."""
     particles = sum(len(own) * own.plan.spec.particles for own in mixture if not own.plan.setting)
     draws = in_all or min(max(particles // PARTICLES_FOR_A_DRAW, FEWEST_DRAWS), MOST_DRAWS)
+    if not in_all and particles and mixture[0].plan.spec.weighting == "likelihood":
+        draws = min(UNEVEN * draws, 2 * MOST_DRAWS)
     return max(1, round(draws / mixture.size / DRAWS_IN_A_GROUP)) * DRAWS_IN_A_GROUP
 
 

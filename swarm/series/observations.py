@@ -191,4 +191,9 @@ def check_order(times: Times, earlier: int) -> None:
         before, after = times[i : i + 2].labels()
         return f"the time {after} is not after {before}; times must increase"
 
-    _refuse(np.diff(times.ticks) <= 0, problem, np.arange(1, len(times)) - earlier)
+    # Across the date line, two days can begin at one instant.
+    _refuse(
+        (np.diff(times.ticks) <= 0) | (np.diff(times.instants) == 0),
+        problem,
+        np.arange(1, len(times)) - earlier,
+    )

@@ -12,10 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swarm import Client, Swarm
+from swarm.core.forecasting import make_forecast
 from swarmcast_service.store.snapshots import NEAR, SPARSER, _spare
 from tests.ray_cluster import wait_until
 from tests.service.harness import LEARNING, Server, answer, returns
-from tests.service.undisturbed import assert_undisturbed, stored
+from tests.service.undisturbed import assert_undisturbed, replayed, stored
 
 REVISE = {"params": {"revise": True}}
 
@@ -128,8 +129,9 @@ def test_a_correction_during_a_refresh_is_not_undone_by_it(service, name):
         answer(service.http.post(f"/v1/streams/{name}/refresh"))
         values[time] = 2.5
         answer(service.post(name, rows({time: 2.5}), **REVISE))
-    assert_holds(service, name, values)
-    assert service.get(name, "parameters")["source"] == "posterior"
+    service.settled(name)
+    right = replayed(LEARNING, list(values.values()), list(values), [(300, 300, None)])
+    assert service.get(name, "forecast") == make_forecast(right).to_dict()
 
 
 def test_a_correction_reads_only_as_far_back_as_it_has_to(on_ray, name):
@@ -192,3 +194,94 @@ def test_a_kill_in_the_middle_leaves_all_or_nothing(tmp_path):
         assert answer(server.post("a", rows(changes), **REVISE))["revised"] == 3
         server.kill()
         assert_holds(server.start(), "a", values | changes)
+
+
+@pytest.mark.parametrize("spec", [LEARNING, {}], ids=["sv", "auto"])
+def test_learned_parameters_serve_on_until_they_are_learned_again(tmp_path, spec):
+    with Server(tmp_path) as server:
+        server.create("a", spec)
+        answer(server.post("a", rows(dict(enumerate(returns(60), start=1)))))
+        server.settled("a")
+        refuse = "BEFORE INSERT ON refreshes WHEN new.learned_at > 59 BEGIN SELECT raise(ABORT, 'full'); END"
+        stored(server, f"CREATE TRIGGER refuse {refuse}")
+        answer(server.post("a", rows({60: 0.1, 61: 0.2}), **REVISE))
+        forecast = server.get("a", "forecast")
+        assert server.get("a", "parameters")["source"] == "posterior"
+        assert "since been corrected" in " ".join(forecast["warnings"])
+        server.kill()
+        assert server.start().get("a", "forecast") == forecast
+        stored(server, "DROP TRIGGER refuse")
+        server.settled("a")
+        assert "corrected" not in " ".join(server.get("a", "forecast")["warnings"])
+
+
+def test_a_feed_that_always_revises_its_last_row_keeps_a_snapshot_near(service, name):
+    service.create(name)
+    for last in range(0, 2400, 200):
+        answer(service.post(name, rows(dict(enumerate(returns(201, last), start=last))), **REVISE))
+    assert max(of_stream(service, name, "own.received", "snapshots"))[0] > 2400 - NEAR
+
+
+@pytest.mark.parametrize(
+    ("times", "start", "removed"),
+    [
+        ([*pd.date_range("2024-01-01", periods=72, freq="h").map(str), "2024-01-04"], "2024-01-03", 25),
+        ([f"2024-01-0{day}T00:00+01:00" for day in range(1, 8)], "2024-01-05T00:00:00", 3),
+        ([f"2024-01-0{day}T00:00-05:00" for day in range(1, 8)], "2024-01-05", 3),
+    ],
+)
+def test_a_withdrawal_finds_its_row_however_the_time_is_written(service, name, times, start, removed):
+    service.create(name)
+    for part in (times[:-1], times[-1:]):
+        answer(service.post(name, rows(dict(zip(part, returns(len(part)), strict=True)))))
+    assert answer(withdraw(service, name, **{"from": start}))["removed"] == removed
+
+
+def test_a_time_among_rows_that_have_none_is_refused(service, name):
+    service.create(name)
+    service.send(name, returns(10))
+    answer(service.post(name, rows({11: 0.1, 12: 0.2})))
+    for refusal in (service.post(name, rows({3: 1}), **REVISE), withdraw(service, name, **{"from": 5})):
+        assert refusal.status_code == 409 and "from_row" in refusal.text
+    assert answer(service.post(name, rows({11: 0.3}), **REVISE))["revised"] == 1
+
+
+def test_a_winter_row_that_is_revised_in_summer_keeps_its_offset(service, name):
+    hours = pd.date_range("2024-03-30 22:00", periods=8, freq="h", tz="Europe/Berlin")
+    service.create(name)
+    answer(service.post(name, rows({hour.isoformat(): 0.5 for hour in hours.delete(2)})))
+    answer(service.post(name, rows({"2024-03-30T22:00Z": 1, "2024-03-30T23:00Z": 1}), **REVISE))
+    offsets = [
+        offset // 3_600_000_000 for (offset,) in of_stream(service, name, "utc_offset", "observations")
+    ]
+    assert offsets == [1] * 4 + [2] * 4
+
+
+def test_a_late_retry_undoes_nothing_and_a_corrected_surprise_is_forgotten(service, name):
+    service.create(name)
+    answer(service.post(name, rows(dict(enumerate([*returns(50), 1000], start=1)))))
+    assert service.get(name)["surprised"]
+    for key, value in (("k", 1000), ("l", 0.1), ("k", 1000)):
+        answer(service.post(name, rows({51: value}), headers={"Idempotency-Key": key}, **REVISE))
+    assert (service.history(name)[-1]["value"], service.get(name)["surprised"]) == (0.1, None)
+
+
+def test_a_refresh_lands_under_a_feed_that_keeps_correcting_its_last_row(service, name):
+    service.create(name, LEARNING, particles=128)
+    answer(service.post(name, rows(dict(enumerate(returns(400), start=1)))))
+    times = iter(range(400, 5000))
+
+    def has_landed():
+        answer(service.post(name, rows({(time := next(times)): 0.5, time + 1: -0.7}), **REVISE))
+        return not service.get(name)["learning"]
+
+    wait_until(has_landed)
+    assert service.get(name, "parameters")["source"] == "posterior"
+
+
+def test_an_outage_that_was_taken_does_not_stand_in_the_way_of_a_correction(tmp_path):
+    with Server(tmp_path, env={"SWARM_MAX_BATCH": "100"}) as server:
+        server.create("a", gaps="missing")
+        for part in (dict(enumerate(returns(30))), {300: 1}):
+            answer(server.post("a", rows(part)))
+        assert answer(server.post("a", rows({29: 2}), **REVISE))["revised"] == 1

@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from swarm import Client
 from tests.service.harness import LEARNING, SMALL, answer, returns
 from tests.service.test_lost_workers import actors_among
-from tests.service.undisturbed import assert_undisturbed
+from tests.service.undisturbed import assert_undisturbed, stored
 
 
 def send(server, rows, create=None, **request):
@@ -158,3 +158,14 @@ def test_a_fleet_learns_at_once_and_outlives_its_actors(on_ray, name):
     for own in names:
         assert_undisturbed(on_ray, own, values)
         assert on_ray.get(own)["generation"] >= 1
+
+
+def test_a_row_that_cannot_be_stored_costs_no_other_stream_its_own(on_ray, name):
+    names = [f"{name}{k}" for k in range(8)]
+    answer(send(on_ray, [(own, 0.1) for own in names], SMALL))
+    refuse = "BEFORE INSERT ON observations WHEN new.value = 0.123 BEGIN SELECT raise(ABORT, 'no'); END"
+    stored(on_ray, f"CREATE TRIGGER refuse {refuse}")
+    outcomes = send(on_ray, zip(names, [0.2] * 7 + [0.123], strict=True)).json()["streams"]
+    stored(on_ray, "DROP TRIGGER refuse")
+    assert [own.get("status") for own in outcomes.values()] == [None] * 7 + [507]
+    assert_undisturbed(on_ray, names[-1], [0.1])

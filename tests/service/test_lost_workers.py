@@ -7,7 +7,7 @@ from tests.ray_cluster import RayCluster, session_members, wait_until
 from tests.service.harness import LEARNING, SMALL, Server, returns
 from tests.service.undisturbed import SteadyFeed, assert_undisturbed
 
-SPLIT = SMALL | {"filters": 2}  # as many filters as workers: one on each
+SPLIT = SMALL | {"filters": 2, "particles": 320_000}  # too large for one actor: a filter on each
 
 
 def actors_among(process_ids):

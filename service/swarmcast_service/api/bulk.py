@@ -136,7 +136,11 @@ async def _taken(
         problem = reported(
             placed(error, part.rows) if isinstance(error, ObservationError) else error, stream=name
         )
-        if is_new and problem["status"] in (413, 422):  # or its spec would stand in the way of a second try
+        if is_new and problem["status"] in (
+            409,
+            413,
+            422,
+        ):  # or its spec would stand in the way of a second try
             with suppress(SwarmError):
                 await registry.delete(name, unless_used=True)
         return problem

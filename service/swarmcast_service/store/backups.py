@@ -13,7 +13,7 @@ from swarmcast_service.store.schema import APPLICATION_ID
 
 def back_up(folder: Path, target: Path) -> tuple[int, int]:
     """The streams and the rows that it holds. An older backup is replaced only once the new one is whole."""
-    source = folder / DATABASE
+    source, target = folder / DATABASE, target.resolve() if target.is_symlink() else target
     if not source.is_file():
         raise InputError(f"{folder} holds no store. Name the service's folder with --data.")
     if target.is_dir() or (
@@ -21,7 +21,7 @@ def back_up(folder: Path, target: Path) -> tuple[int, int]:
     ):
         raise InputError(f"{target} is a folder, or part of the store. Name a file for the backup.")
     try:
-        if target.exists() and not _is_store(target):
+        if target.exists() and target.stat().st_size and not _is_store(target):
             raise InputError(f"{target} exists, and is not an earlier backup. Choose another name.")
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
             draft = Path(scratch) / DATABASE

@@ -107,15 +107,20 @@ class ObservationLog:
 
     def first_from(self, stream: int, time: Times) -> int | None:
         """The number of the first row at or after this one time."""
-        rows = self._database.rows(
+        query = (
             f"SELECT row, {AS_SENT} FROM observations INDEXED BY observations_by_time "
-            "WHERE stream = ? AND tick IS NOT NULL AND tick >= ? ORDER BY tick LIMIT 8",
-            stream,
-            int(time.ticks[0]) - WIDEST_OFFSET * (time.kind == "date"),
+            "WHERE stream = ?1 AND tick IS NOT NULL AND tick >= ?2 - ?3"
         )
-        return next(
-            (row["row"] for row in rows if ticks_like(_times_of([row]), time)[0] >= time.ticks[0]), None
-        )
+        tick, is_local = int(time.ticks[0]), time.kind in ("date", "datetime")
+        if (
+            is_local and time.offsets is not None
+        ):  # a day, which the first release may have kept as an instant
+            days = self._database.rows(f"{query} ORDER BY tick LIMIT 8", stream, tick, WIDEST_OFFSET)
+            rows = [row for row in days if ticks_like(_times_of([row]), time)[0] >= tick]
+        else:
+            query += " AND tick + coalesce(utc_offset, 0) * ?4 >= ?2 ORDER BY tick LIMIT 1"
+            rows = self._database.rows(query, stream, tick, WIDEST_OFFSET * is_local, is_local)
+        return rows[0]["row"] if rows else None
 
     def digest_for(self, stream: int, key: str) -> bytes | None:
         rows = self._database.rows(

@@ -10,14 +10,15 @@ from filelock import FileLock, Timeout
 
 from swarm.errors import InputError
 from swarm.spec.stored import StoredSpec
+from swarmcast_service.errors import StorageError
 from swarmcast_service.store.database import Database
 from swarmcast_service.store.files import DATABASE, sync_folder
 from swarmcast_service.store.observations import AS_SENT, INSERT, ObservationLog
 from swarmcast_service.store.records import Addition, RefreshRecord, StreamRecord, now
 from swarmcast_service.store.snapshots import Snapshots
 
-# A new beginning under an edited model holds for the whole history.
-_HOLDS_AT = "(took_over_at <= ? OR (error IS NULL AND generation IS NULL))"
+# A generation holds from the last row that it learned from, and a failure from where it was noted.
+_HOLDS_AT = "(CASE WHEN error IS NULL THEN learned_at ELSE took_over_at END <= ?)"
 _REFRESHES = f"SELECT {', '.join(RefreshRecord._fields)} FROM refreshes WHERE stream = ? AND {_HOLDS_AT}"
 _ADD_REFRESH = "INSERT INTO refreshes VALUES (?, ?, ?, ?, ?, ?)"
 
@@ -75,7 +76,16 @@ class Store:
         with self._database.transaction() as connection:
             return [_add(connection, addition) for addition in additions]
 
-    def rewrite(self, kept: int, replaced: Iterable[int], addition: Addition) -> None:
+    def append_each(self, additions: Sequence[Addition]) -> Sequence[bool | StorageError]:
+        """As `append`, but a fault of one is its own outcome, and not that of the others."""
+        try:
+            return self.append(additions)
+        except StorageError as error:
+            return [error] if len(additions) == 1 else [self.append_each([own])[0] for own in additions]
+
+    def rewrite(
+        self, kept: int, replaced: Iterable[int], addition: Addition, refresh: RefreshRecord | None
+    ) -> None:
         """Put other rows after the first `kept`. Those with the `replaced` numbers are gone from the log."""
         stream, revision = addition.after.id, addition.after.revisions
         with self._database.transaction() as connection:
@@ -87,6 +97,8 @@ class Store:
             connection.execute("DELETE FROM observations WHERE stream = ? AND row > ?", (stream, kept))
             connection.execute(f"DELETE FROM refreshes WHERE stream = ? AND NOT {_HOLDS_AT}", (stream, kept))
             connection.execute("DELETE FROM snapshots WHERE stream = ? AND received > ?", (stream, kept))
+            if refresh:
+                connection.execute(_ADD_REFRESH, (stream, *refresh))
             _add(connection, addition)
         self.snapshots.tidy(stream)
 

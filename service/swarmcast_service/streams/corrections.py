@@ -1,7 +1,7 @@
 """Replaces or withdraws rows. The swarm goes back to the row before, and takes what should have come.
 
 One transaction rewrites the end of the log, keeps the rows that left it, and drops each generation and
-snapshot that had seen them.
+snapshot that had seen them. The serving θ's stay on until they have been learned again.
 """
 
 from collections.abc import Iterable
@@ -11,15 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from swarm.core import snapshot
+from swarm.core.frozen import FrozenSwarm
 from swarm.errors import InputError, ObservationError
 from swarm.series.observations import Observations
 from swarm.series.timeline import Timeline
 from swarm.series.times import Times
 from swarmcast_service.errors import ConflictError, FieldError
-from swarmcast_service.store.records import Addition, IdempotencyKey, StreamRecord
+from swarmcast_service.store.observations import ticks_like
+from swarmcast_service.store.records import Addition, IdempotencyKey, RefreshRecord, StreamRecord
+from swarmcast_service.store.snapshots import NEAR
 from swarmcast_service.streams.duplicates import Sorted
 from swarmcast_service.streams.feeding import fed, record_after
 from swarmcast_service.streams.replay import replayed
+from swarmcast_service.streams.resident import is_surprising
 from swarmcast_service.streams.runtime import Runtime
 from swarmcast_service.streams.stream import Stream
 from swarmcast_service.streams.version import StreamVersion
@@ -29,19 +34,21 @@ Surprises = list[dict[str, Any]]
 
 def revised(
     runtime: Runtime,
-    record: StreamRecord,
+    version: StreamVersion,
     timeline: Timeline,
     batch: Observations,
     rows: Sorted,
     key: IdempotencyKey | None,
 ) -> tuple[StreamVersion, Surprises, int]:
     """Also the surprises among the batch's rows, and how many of those took the place of another."""
-    positions = np.concatenate([rows.corrections, rows.new])
+    record, positions = version.record, np.concatenate([rows.corrections, rows.new])
     assert batch.times is not None
-    sent = _like(batch[positions], timeline.latest.join(batch.times) if timeline.latest else batch.times)
+    times = timeline.on_its_clock(batch.times)
+    sent = _like(
+        replace(batch, times=times)[positions], timeline.latest.join(times) if timeline.latest else times
+    )
     assert sent.times is not None
-    earliest = sent.times[sent.times.ticks.argsort()[:1]]
-    kept = (runtime.store.observations.first_from(record.id, earliest) or record.received + 1) - 1
+    kept = _first_row_from(runtime, record, sent.times[sent.times.ticks.argsort()[:1]]) - 1
     stored = list(runtime.store.observations.between(record.id, kept, record.received))
     if any(part.times is None for part in stored):
         raise ConflictError(
@@ -49,11 +56,13 @@ def revised(
         )
     both = reduce(_joined, [sent, *(_like(part, sent.times) for part in stored)])
     assert both.times is not None
+    both = replace(both, times=_with_offsets_of_then(both.times, len(sent), batch.times.offsets is not None))
+    assert both.times is not None
     # Of two rows with one time, this takes the first, which is the one that was sent.
     _, order = np.unique(both.times.ticks, return_index=True)
     gone = np.setdiff1d(np.arange(len(sent), len(both)), order) - len(sent) + kept + 1
     try:
-        version, surprises = _rewritten(runtime, record, kept, both[order], gone.tolist(), key)
+        version, surprises = _rewritten(runtime, version, kept, both[order], gone.tolist(), key)
     except ObservationError as error:
         if (place := int(order[error.position])) < len(sent):
             raise ObservationError(int(positions[place]), error.problem) from None
@@ -62,6 +71,31 @@ def revised(
             f"After this revision, the stream's row {row} would be refused: {error.problem}"
         ) from None
     return version, [own for own in surprises if order[own["row"] - kept - 1] < len(sent)], len(gone)
+
+
+def _with_offsets_of_then(times: Times, sent: int, has_own: bool) -> Times:
+    """The first so many were put on today's clock. They take that of the row they replace, or of the next."""
+    if times.offsets is None or times.zone or sent == len(times):
+        return times
+    places, offsets = sent + times.ticks[sent:].searchsorted(times.ticks[:sent]), times.offsets.copy()
+    for row in np.flatnonzero(places < len(times)):
+        if not has_own or times.ticks[places[row]] == times.ticks[row]:
+            offsets[row] = offsets[places[row]]
+    return replace(times, offsets=offsets)
+
+
+def _first_row_from(runtime: Runtime, record: StreamRecord, time: Times) -> int:
+    log = runtime.store.observations
+    first = log.first_from(record.id, time) or record.received + 1
+    if first == 1:
+        return first
+    before, *at = log.between(record.id, first - 2, min(first, record.received))
+    if before.times is None and not (at and ticks_like(at[0].times, time)[0] == time.ticks[0]):
+        raise ConflictError(
+            f"The time {time.labels()[0]} may belong among the rows up to {first - 1}, which have no times. "
+            "Withdraw those by their number in the history (from_row), and send them again."
+        )
+    return first
 
 
 async def withdraw(stream: Stream, start: Times | int) -> dict[str, int]:
@@ -73,7 +107,7 @@ async def withdraw(stream: Stream, start: Times | int) -> dict[str, int]:
         first = start if isinstance(start, int) else _row_at(runtime, version, start)
         if gone := range(first, record.received + 1):
             nothing = Observations(np.empty(0), None, np.empty((0, 0)))
-            version, _ = _rewritten(runtime, record, first - 1, nothing, gone, None)
+            version, _ = _rewritten(runtime, version, first - 1, nothing, gone, None)
         return version, {"removed": len(gone), "observations": version.record.steps}
 
     with stream.admitted():
@@ -90,34 +124,48 @@ def _row_at(runtime: Runtime, version: StreamVersion, time: Times) -> int:
         own = timeline.latest.join(timeline.on_its_clock(time))[-1:]
     except InputError as error:
         raise FieldError("from", str(error)) from None
-    return runtime.store.observations.first_from(record.id, own) or record.received + 1
+    return _first_row_from(runtime, record, own)
 
 
 def _rewritten(
     runtime: Runtime,
-    record: StreamRecord,
+    old: StreamVersion,
     kept: int,
     tail: Observations,
     gone: Iterable[int],
     key: IdempotencyKey | None,
 ) -> tuple[StreamVersion, Surprises]:
-    store, earlier = runtime.store, replace(record, received=kept)
-    swarm, _ = replayed(runtime, earlier)
+    store, record, earlier = runtime.store, old.record, replace(old.record, received=kept)
+    swarm, saved = replayed(runtime, earlier)
     if tail.times is not None:
         tail = replace(tail, times=swarm.series.timeline.on_its_clock(tail.times))
-    loses_generation = store.latest_generation(earlier) != store.latest_generation(record)
+    generation, stopgap = store.latest_generation(earlier), None
+    loses_generation = generation != store.latest_generation(record)
+    if loses_generation and 2 * kept > record.received and swarm.series.observed:
+        serving: FrozenSwarm = runtime.homes.ask(old.home, "without_filters")
+        content = snapshot.dump(swarm.with_theta_of(serving, len(tail)), filters=False)
+        stopgap = RefreshRecord(record.refreshes + 1, kept, kept, generation=content)
+        swarm = snapshot.read(content).restore(swarm.plan, runtime.engine)
+    dropped_steps = record.steps - swarm.series.steps
+    dropped_pits = store.observations.latest_scores(record, dropped_steps)[0]
     after = replace(
         record,
         revisions=record.revisions + 1,
         generation=record.generation + loses_generation,
+        refreshes=record.refreshes + bool(stopgap),
         refresh_error=swarm.health.learning_error,
+        model_changed_at=record.model_changed_at and min(record.model_changed_at, swarm.series.steps),
         learning=(record.learning or loses_generation) and swarm.schedule.tried_learning,
+        surprised=None if is_surprising(dropped_pits).any() else record.surprised,
     )
-    again = fed(runtime, after, runtime.homes.settled(swarm), tail)
+    again = fed(runtime, after, home := runtime.homes.settled(swarm), tail, dropped_steps)
     after = record_after(after, again.taken)
-    store.rewrite(kept, gone, Addition(after, again.taken.rows, key))
+    store.rewrite(kept, gone, Addition(after, again.taken.rows, key), stopgap)
+    # A feed that always revises its last row drops every snapshot that is taken at its end.
+    if kept - max(saved.received if saved else 0, generation.learned_at if generation else 0) >= NEAR // 2:
+        again.checkpoints.insert(0, home)
     again.save_checkpoints(runtime, after)
-    return StreamVersion(after, again.home), again.taken.surprises
+    return StreamVersion(after, again.home, kept), again.taken.surprises
 
 
 def _like(rows: Observations, like: Times) -> Observations:

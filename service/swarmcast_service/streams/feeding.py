@@ -50,8 +50,10 @@ def is_light(home: Home, rows: int) -> bool:
     return rows <= ROWS_IN_A_CALL and rows * home.summary.work_per_step <= MOST_WORK_AT_HOME
 
 
-def fed(runtime: Runtime, record: StreamRecord, home: Home, new: Observations) -> Fed:
+def fed(runtime: Runtime, record: StreamRecord, home: Home, new: Observations, steps_before: int = 0) -> Fed:
+    """The rows take the place of `steps_before`, whose absent times were already allowed."""
     homes, to, rows, surprises, checkpoints = runtime.homes, destination(runtime, record), [], [], []
+    to = to._replace(most_absent=to.most_absent + steps_before)
     if is_lent := home.is_remote and not is_light(home, min(len(new), ROWS_IN_A_CALL)):
         home = homes.here(homes.borrowed(home))
     kept_at = {cut for power in range(9) if (cut := len(new) - NEAR // 2 * SPARSER**power) > NEAR // 2}

@@ -40,9 +40,10 @@ class Homes:
         self._errands: WeakKeyDictionary[Any, Batcher[Errand]] = WeakKeyDictionary()
 
     def settled(self, swarm: FrozenSwarm) -> Home:
-        engine, mixture = self._engine, swarm.mixture
-        is_for_sharding = mixture.work_per_step > LARGEST_RESIDENT or 1 < mixture.size == engine.workers
-        if is_for_sharding or not (self._run_errands and swarm.plan.can_travel):
+        engine = self._engine
+        if swarm.mixture.work_per_step > LARGEST_RESIDENT or not (
+            self._run_errands and swarm.plan.can_travel
+        ):
             return self.here(swarm.moved_to(engine).on_workers())
         return Home(*engine.evolve([Shard(next(self._turns), Resident(swarm.moved_to(INLINE)))], "arrive")[0])
 

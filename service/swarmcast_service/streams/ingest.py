@@ -88,7 +88,7 @@ async def _at_home(
 def _with_the_log(
     runtime: Runtime, version: StreamVersion, batch: Observations, key: str, revise: bool
 ) -> tuple[StreamVersion, Receipt]:
-    homes, record = runtime.homes, version.record
+    homes, record, as_sent = runtime.homes, version.record, batch
     timeline = homes.ask(version.home, "timeline")
     if batch.times is not None:
         batch = replace(batch, times=timeline.on_its_clock(batch.times))
@@ -97,12 +97,14 @@ def _with_the_log(
     after, replaced = version, 0
     surprises: Surprises = []
     if len(rows.corrections):
-        after, surprises, replaced = revised(runtime, record, timeline, batch, rows, remembered)
+        after, surprises, replaced = revised(runtime, version, timeline, as_sent, rows, remembered)
     elif len(rows.new):
         try:
             after, surprises = _extended(runtime, version, batch[rows.new], remembered)
         except ObservationError as error:
             raise ObservationError(int(rows.new[error.position]), error.problem) from None
+    elif revise and remembered:  # or a late retry could undo a later correction
+        runtime.store.append([Addition(record, [], remembered)])
     accepted = after.record.received - record.received
     return after, Receipt(
         accepted,

@@ -9,6 +9,7 @@ from contextlib import asynccontextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from typing import NamedTuple
 
 from swarm.core.frozen import FrozenSwarm
 from swarm.engines.inline import INLINE
@@ -18,7 +19,7 @@ from swarm.learning.task import Progress, quietly
 from swarmcast_service.errors import ConflictError, StoppingError, StorageError, UnknownStreamError
 from swarmcast_service.logs import log
 from swarmcast_service.store.records import RefreshRecord, StreamRecord
-from swarmcast_service.streams.replay import caught_up
+from swarmcast_service.streams.replay import caught_up, replayed
 from swarmcast_service.streams.resident import Resident
 from swarmcast_service.streams.stream import Stream
 from swarmcast_service.streams.version import StreamVersion
@@ -26,6 +27,12 @@ from swarmcast_service.streams.version import StreamVersion
 CATCH_UPS = 4  # outside the stream's turn; a feed that outruns them all has to wait for the last
 ENGINE_FAILURES = 3  # in a row, after which the refresh counts as failed
 LONGEST_PAUSE = 300  # seconds
+
+
+class Learned(NamedTuple):
+    generation: bytes  # as the log will hold it
+    fresh: FrozenSwarm  # after the rows that it learned from
+    nearly_current: FrozenSwarm
 
 
 class Slots:
@@ -56,8 +63,10 @@ class Learner:
         self._runtime = stream.runtime
         self._slots = slots
         self._task: asyncio.Task[None] | None = None
-        self._wanted_at = 0  # the rows that the stream had when a refresh was last asked for
-        self._learned_at = (0, -1)  # its revisions and its rows when the last one to end had begun
+        self._wanted_at = (0, 0)  # the stream's revisions and its rows when a refresh was last asked for
+        self._learned_at = (0, -1)  # the same when the last one to end had begun
+        self._thwarted = 0  # refreshes in a row, by corrections to the rows that they were learning from
+        self._lag = 0  # the latest rows, which a refresh leaves out because they keep being corrected
         self._setback: SwarmError | None = None
 
     def start_if_owed(self) -> None:
@@ -101,7 +110,7 @@ class Learner:
             raise ConflictError(str(error)) from None
         record = replace(version.record, learning=True)
         self._runtime.store.update(record)
-        self._wanted_at = record.received
+        self._wanted_at = record.revisions, record.received
         return replace(version, record=record)
 
     async def _learn_while_owed(self) -> None:
@@ -129,15 +138,17 @@ class Learner:
         stream, runtime = self._stream, self._runtime
         stream.require_live()
         began = time.monotonic()
-        old, swarm = await stream.read(lambda version: runtime.learning.run(self._fetched, version))
+        old, swarm = await stream.read(self._fetch)
         if not old.learning:
             return
         try:
-            generation, swarm = await runtime.learning.run(self._learn, swarm, slot)
-            await self._change(partial(self._taken_over, swarm, generation, old))
+            learned = await runtime.learning.run(self._learn, swarm, slot)
+            await self._change(partial(self._taken_over, learned, old))
         except Exception as error:
             stream.require_live()
-            if stream.record.revisions != old.revisions:  # it has learned from rows that are gone
+            if stream.record.revisions != old.revisions:  # it may have learned from rows that are gone
+                self._thwarted += 1
+                self._lag = 2 * (self._lag + old.received - stream.untouched) * (self._thwarted > 1)
                 return
             if isinstance(error, StorageError) or (isinstance(error, EngineError) and forgives_engine):
                 raise
@@ -157,17 +168,19 @@ class Learner:
             log("refreshed", stream=record.name, generation=record.generation, seconds=round(seconds, 1))
             runtime.metrics.refreshes.labels("learned").inc()
             runtime.metrics.refresh_seconds.observe(seconds)
-        self._learned_at = old.revisions, old.received
+        self._learned_at, self._thwarted, self._lag = (old.revisions, old.received), 0, 0
         stream.wake()
 
-    def _fetched(self, version: StreamVersion) -> tuple[StreamRecord, FrozenSwarm]:
-        return version.record, self._runtime.homes.ask(version.home, "without_filters")
+    async def _fetch(self, version: StreamVersion) -> tuple[StreamRecord, FrozenSwarm]:
+        runtime, record = self._runtime, version.record
+        record = replace(record, received=record.received - min(self._lag, record.received // 2))
+        self._stream.untouched = record.received
+        if self._lag:
+            return record, (await runtime.learning.run(replayed, runtime, record))[0]
+        return record, await runtime.learning.run(runtime.homes.ask, version.home, "without_filters")
 
-    def _learn(self, old: FrozenSwarm, slot: int) -> tuple[bytes, FrozenSwarm]:
-        """The new generation as the log will hold it, and its filters, nearly up to date.
-
-        A stream that learns alone has all the idle workers. Of several, each goes whole to one.
-        """
+    def _learn(self, old: FrozenSwarm, slot: int) -> Learned:
+        """A stream that learns alone has all the idle workers. Of several, each goes whole to one."""
         stream, engine, limits = self._stream, self._runtime.engine, self._runtime.limits
         limit = limits.refresh_seconds, limits.named("refresh_seconds")
 
@@ -179,9 +192,10 @@ class Learner:
             ((generation, swarm),) = engine.background().ask([shard], "relearned", *limit)
         else:
             generation, swarm = Resident(old).relearned(*limit, engine.background(), carry_on)
+        fresh = swarm
         for workers in [engine.background()] * (CATCH_UPS - 1) + [engine]:
             swarm = self._caught_up(swarm, workers, stream.record, carry_on)
-        return generation, swarm
+        return Learned(generation, fresh, swarm)
 
     def _caught_up(
         self, swarm: FrozenSwarm, engine: Engine, record: StreamRecord, progress: Progress
@@ -190,15 +204,14 @@ class Learner:
             swarm = swarm.moved_to(engine)
         return caught_up(self._runtime.store, record.id, swarm, record.received, progress)
 
-    def _taken_over(
-        self, swarm: FrozenSwarm, generation: bytes, learned: StreamRecord, old: StreamVersion
-    ) -> StreamVersion:
+    def _taken_over(self, learned: Learned, then: StreamRecord, old: StreamVersion) -> StreamVersion:
         record = old.record
-        if record.revisions != learned.revisions:
+        if self._stream.untouched < then.received:
             raise LearningError("The rows were revised meanwhile.")
+        swarm = learned.nearly_current if record.revisions == then.revisions else learned.fresh
         swarm = self._caught_up(swarm, self._runtime.engine, record, quietly)
         refresh = RefreshRecord(
-            record.refreshes + 1, learned.received, record.received, generation=generation
+            record.refreshes + 1, then.received, record.received, generation=learned.generation
         )
         return self._stored(replace(record, generation=record.generation + 1), swarm, refresh)
 
@@ -213,7 +226,7 @@ class Learner:
 
     def _stored(self, record: StreamRecord, swarm: FrozenSwarm, refresh: RefreshRecord) -> StreamVersion:
         home = self._runtime.homes.settled(swarm)
-        owed = swarm.refresh_due or min(self._wanted_at, record.received) > refresh.learned_at
+        owed = swarm.refresh_due or self._wanted_at > (record.revisions, refresh.learned_at)
         record = replace(record, refreshes=refresh.number, refresh_error=refresh.error, learning=owed)
         self._runtime.store.add_refresh(record, refresh)
         return StreamVersion(record, home)

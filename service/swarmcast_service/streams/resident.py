@@ -17,6 +17,7 @@ from swarm.engines.inline import INLINE
 from swarm.engines.protocol import Engine
 from swarm.errors import LearningError
 from swarm.learning.task import Progress, quietly
+from swarm.numerics.arrays import Floats, Mask
 from swarm.results.scores import Scores
 from swarm.series.observations import Observations
 from swarm.series.timeline import Timeline
@@ -155,10 +156,12 @@ def _require_few_absent(checked: CheckedBatch, to: Destination) -> None:
         raise TooLargeError(f"The {absent:,} absent times are over {to.limit}. Send the rows in parts.")
 
 
-def _surprises(
-    received: int, new: Observations, scores: Scores, is_given: np.ndarray
-) -> list[dict[str, Any]]:
-    steps = np.flatnonzero((np.abs(scores.pit - 0.5) > 0.5 - SURPRISING) & is_given)
+def is_surprising(pits: Floats) -> Mask:
+    return np.abs(pits - 0.5) > 0.5 - SURPRISING
+
+
+def _surprises(received: int, new: Observations, scores: Scores, is_given: Mask) -> list[dict[str, Any]]:
+    steps = np.flatnonzero(is_surprising(scores.pit) & is_given)
     return [
         {
             "row": received + row + 1,

@@ -71,7 +71,7 @@ class Runtime:
         self._errands = Pool(1 + CALLS_AT_ONCE * engine.workers, "errand")
         self._committing = Pool(1, "commit")
         self.homes = Homes(engine, self._errands)
-        self.commits = Batcher(store.append, self._committing, MOST_IN_A_TRANSACTION)
+        self.commits = Batcher(store.append_each, self._committing, MOST_IN_A_TRANSACTION)
         self.draining = False  # no more waiting for events or refreshes
         self.out_of_time = False  # unfinished batches are given up as well
         self._tasks: set[asyncio.Task[Any]] = set()

@@ -31,6 +31,7 @@ class Stream:
         self.saved: Position | None = None  # of the latest snapshot
         self.error: str | None = None  # why the filters cannot be loaded
         self.model_is_checked = is_of_built_in_models(record)  # against the one that the store knows
+        self.untouched = 0  # of the rows that a refresh is learning from, by any correction since it began
         self.deleted = False
         self.last_used = 0.0
         self.turn = asyncio.Lock()
@@ -83,7 +84,7 @@ class Stream:
 
     def publish(self, version: StreamVersion) -> None:
         if version.record.revisions != self.record.revisions:
-            self.saved = None
+            self.saved, self.untouched = None, min(self.untouched, version.kept or 0)
         self.record, self.version = version.record, version
         self.wake()
         self._observer(self)

@@ -14,4 +14,5 @@ class StreamVersion:
 
     record: StreamRecord
     home: Home
+    kept: int | None = None  # if a correction made it: the rows that stood as they were
     forecasts: dict[Hashable, asyncio.Future[bytes]] = field(default_factory=dict)
