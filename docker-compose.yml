@@ -19,7 +19,7 @@ x-node: &node
   volumes:
     - cache:/cache
 
-x-fetch: &fetch import sys, urllib.request; urllib.request.urlopen(sys.argv[1], timeout=5)
+x-fetch: &fetch import sys, urllib.request as u; u.build_opener(u.ProxyHandler(dict())).open(sys.argv[1], timeout=5)
 
 x-healthcheck: &healthcheck
   interval: 10s

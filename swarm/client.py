@@ -5,10 +5,12 @@ import json
 import math
 import os
 import random
+import socket
 import time
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -240,11 +242,15 @@ def _checked_url(url: str) -> httpx.URL:
 
 
 def _is_this_machine(host: str) -> bool:
+    with suppress(OSError):
+        host = socket.inet_ntoa(socket.inet_aton(host))  # as in 127.1
     try:
-        address = ipaddress.ip_address(host.removeprefix("::ffff:"))
+        address = ipaddress.ip_address(host)
     except ValueError:
-        return host.removesuffix(".").rpartition(".")[2] == "localhost"
-    return address.is_loopback or address.is_unspecified
+        name = host.removesuffix(".").removesuffix(".localdomain").removeprefix("ip6-")
+        return name.rpartition(".")[2] == "localhost"
+    address = getattr(address, "ipv4_mapped", None) or address
+    return bool(address.is_loopback or address.is_unspecified)
 
 
 def _path(name: str, *below: str) -> str:

@@ -12,6 +12,7 @@ import psutil
 
 from benchmarks.service.serving import Server, scaled
 from swarm import Client, Swarm, SwarmError
+from swarmcast_service.api.problems import OWN_ERROR
 
 FIXED = {"model": "sv", "source": "prior", "filters": 8, "particles": 32}
 LEARNED = {"model": "sv", "filters": 16, "particles": 32, "refresh": {"window": 128}}
@@ -28,15 +29,14 @@ class Feed:
         self.sent = {name: {} for name in self.specs}  # values by time
         self.untimed, self.values = f"f{number}-untimed", []  # where only a key tells a repetition
         self.requests = self.corrections = 0
+        self.sending = threading.Lock()
         for name, spec in (self.specs | {self.untimed: FIXED}).items():
             self.client.create(name, **spec)
 
     def run(self, stop):
         while not stop.wait(0.05):
-            if self.random.random() < 0.1:
-                self._withdraw()
-            else:
-                self._send()
+            with self.sending:
+                (self._withdraw if self.random.random() < 0.1 else self._send)()
             self.requests += 1
 
     def _send(self):
@@ -75,7 +75,7 @@ class Feed:
             kept = [(row["time"] and int(row["time"]), row["value"]) for row in self.client.history(name)]
             if kept != rows:
                 yield f"{name} holds {len(kept)} rows that are not the {len(rows)} that were sent"
-            elif self.specs.get(name, FIXED) is FIXED:
+            elif rows and self.specs.get(name, FIXED) is FIXED:
                 times, values = zip(*rows, strict=True)
                 with Swarm(**FIXED) as undisturbed:
                     undisturbed.update(values, times=None if name == self.untimed else times)
@@ -88,7 +88,7 @@ def _until_answered(request):
         try:
             return request()
         except SwarmError as error:
-            if isinstance(error, ValueError):  # a refusal
+            if isinstance(error, ValueError) or OWN_ERROR in str(error):  # a refusal, or a bug
                 raise
             time.sleep(0.2)
     raise SystemExit("The service did not come back.")
@@ -96,7 +96,7 @@ def _until_answered(request):
 
 def soak():
     """300 kills of actors and of the server. Afterwards the streams have to hold exactly what was sent."""
-    draw, stop, kills = random.Random(0), threading.Event(), scaled(300)
+    draw, stop, kills, faults = random.Random(0), threading.Event(), scaled(300), []
     with Server() as server, ThreadPoolExecutor(FEEDS) as pool:
         feeds = [Feed(f"http://127.0.0.1:{server.port}", number) for number in range(FEEDS)]
         running = [pool.submit(feed.run, stop) for feed in feeds]
@@ -113,6 +113,10 @@ def soak():
                     with suppress(psutil.NoSuchProcess):
                         draw.choice(server.actors() or actors).kill()
                 else:
+                    for feed in feeds:  # a restart would wipe out what the actors' deaths did to the filters
+                        with feed.sending:
+                            faults += _until_answered(lambda feed=feed: list(feed.faults()))
+                    time.sleep(draw.uniform(0.1, 0.5))
                     server.process.kill()
                     server.process.wait()
                     server.start()
@@ -120,7 +124,7 @@ def soak():
             stop.set()
         for feed in running:
             feed.result()
-        faults = [fault for feed in feeds for fault in feed.faults()]
+        faults += [fault for feed in feeds for fault in feed.faults()]
         with closing(sqlite3.connect(server.data / "swarm.db")) as store:
             faults += [text for (text,) in store.execute("PRAGMA integrity_check") if text != "ok"]
             (rows,) = store.execute("SELECT count(*) FROM observations").fetchone()

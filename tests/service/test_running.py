@@ -8,6 +8,7 @@ import pytest
 
 from swarm import InputError
 from swarmcast_service.store.backups import back_up
+from swarmcast_service.store.store import Store
 from tests.ray_cluster import free_port
 from tests.service.harness import LEARNING, SWARM, Server, returns
 from tests.service.undisturbed import SteadyFeed, assert_undisturbed
@@ -71,3 +72,14 @@ def test_a_backup_overwrites_nothing_else(service, tmp_path, name, message):
     with pytest.raises(InputError, match="part of the store"):
         back_up(service.data, service.data / "swarm.db")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("notes.txt", "mine")]
+
+
+def test_a_backup_never_replaces_the_store_of_another_service(service, tmp_path):
+    Store(other := tmp_path / "other").close()
+    with pytest.raises(InputError, match="not an earlier backup"):
+        back_up(service.data, other / "swarm.db")
+    (tmp_path / "real.db").touch()
+    (link := tmp_path / "link.db").symlink_to("real.db")
+    for _ in range(2):
+        back_up(service.data, link)
+    assert link.is_symlink() and link.stat().st_size

@@ -10,6 +10,8 @@ from swarm.errors import InputError
 from swarmcast_service.store.files import DATABASE, sync_folder
 from swarmcast_service.store.schema import APPLICATION_ID
 
+WITHOUT_A_LOG = 1
+
 
 def back_up(folder: Path, target: Path) -> tuple[int, int]:
     """The streams and the rows that it holds. An older backup is replaced only once the new one is whole."""
@@ -21,7 +23,7 @@ def back_up(folder: Path, target: Path) -> tuple[int, int]:
     ):
         raise InputError(f"{target} is a folder, or part of the store. Name a file for the backup.")
     try:
-        if target.exists() and target.stat().st_size and not _is_store(target):
+        if target.exists() and target.stat().st_size and not _is_backup(target):
             raise InputError(f"{target} exists, and is not an earlier backup. Choose another name.")
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
             draft = Path(scratch) / DATABASE
@@ -43,6 +45,8 @@ def back_up(folder: Path, target: Path) -> tuple[int, int]:
     return streams, rows
 
 
-def _is_store(path: Path) -> bool:
+def _is_backup(path: Path) -> bool:
+    """A store that a service has opened keeps a write-ahead log, and says so in its header."""
     with path.open("rb") as file:
-        return file.read(72)[68:] == APPLICATION_ID.to_bytes(4)
+        header = file.read(72)
+    return header[68:] == APPLICATION_ID.to_bytes(4) and header[18] == WITHOUT_A_LOG
