@@ -96,12 +96,14 @@ def pooled_draws(weights: Floats, draws: Floats) -> tuple[Floats, Floats]:
     points, masses = draws[counts].ravel(), np.repeat(weights[counts], draws.shape[1])
     if not (finite := np.isfinite(points)).all():
         points, masses = points[finite], masses[finite]
-    order = _order_of(points)
-    return points[order], masses[order] / masses.sum()
+    ordered = points[order := _order_of(points)]
+    if (ordered[1:] < ordered[:-1]).any():  # they differ only in the bits that were given up
+        ordered = points[order := points.argsort()]
+    return ordered, masses[order] / masses.sum()
 
 
 def _order_of(points: Floats) -> Integers:
-    """`argsort`, but much faster: each point's index rides through a plain sort in its last bits."""
+    """Nearly `argsort`, and much faster: each point's index rides through a plain sort in its last bits."""
     spare = (1 << len(points).bit_length()) - 1
     few = np.sort(points[:: len(points) // 9 + 1])
     usual = few[len(few) // 2 :][:1]

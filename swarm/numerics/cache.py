@@ -55,7 +55,7 @@ class MachineCode(NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        with suppress(OSError):
+        with suppress(Exception):  # even a whole file may not suit other versions of our libraries
             if path := self._path(signature, context.codegen()):
                 content = path.read_bytes()
                 if content[:_DIGEST] == _checksum(path, content[_DIGEST:]):

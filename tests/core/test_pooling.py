@@ -216,3 +216,8 @@ def test_a_kalman_filters_scores_are_those_of_its_normal_forecast():
     # 8,192 even levels are at most 2/8,192 apart, which at the 1% quantile is 0.009 standard deviations.
     assert np.allclose((scores["quantiles.0.01"] - scores["mean"]) / scores["sd"], -2.3263, atol=0.009)
     assert np.allclose(scores["crps"], crps, rtol=0.002)
+
+
+def test_pooled_draws_are_in_order_across_many_powers_of_ten():
+    draws = np.exp(40 * np.random.default_rng(0).normal(size=(16, 64)))
+    assert pooled_draws(np.ones(16), draws)[0].tolist() == sorted(draws.ravel())
