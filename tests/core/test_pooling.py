@@ -116,7 +116,7 @@ def test_an_expectation_weighs_particles_and_filters_and_gives_each_its_own_thet
 
 
 def test_fewer_filters_than_draws_are_chosen_by_weight():
-    chosen = [fed([], priors=STILL, filters=2, seed=seed).parameters["mu"]["mean"] for seed in range(48)]
+    chosen = [fed([], priors=STILL, filters=2, seed=seed).parameters["mu"]["mean"] for seed in range(200)]
     assert_mean(chosen, WEIGHTS @ LEVELS, precision=0.06)
 
 
@@ -155,7 +155,7 @@ def test_standard_errors_cover_the_choice_of_theta():
         moments = [(step[name], step["mc_error"][name]) for name in ("mean", "second_moment")]
         return [*moments, (level, level.mc_error)]
 
-    repeats = np.transpose([figures(seed) for seed in range(48)], (1, 2, 0))
+    repeats = np.transpose([figures(seed) for seed in range(200)], (1, 2, 0))
     for (found, errors), exact in zip(repeats, [mean, mean**2 + spread + 1, mean], strict=True):
         assert_errors_are_of_the_right_size(found, errors, exact)
 
@@ -170,7 +170,7 @@ def test_standard_errors_cover_the_particles_of_a_single_filter():
         (step,), level = swarm.forecast(1, []).steps, swarm.expectation(lambda x, theta: x)
         return (step["second_moment"], step["mc_error"]["second_moment"]), (level, level.mc_error)
 
-    second_moment, level = np.transpose([figures(seed) for seed in range(48)], (1, 2, 0))
+    second_moment, level = np.transpose([figures(seed) for seed in range(200)], (1, 2, 0))
     assert_errors_are_of_the_right_size(*second_moment, exact.means[-1] ** 2 + exact.sds[-1] ** 2)
     assert_errors_are_of_the_right_size(*level, exact.state_mean)
 
